@@ -1,0 +1,1 @@
+"""Internal: what a plan is worth beside other placements."""

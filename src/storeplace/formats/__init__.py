@@ -1,0 +1,1 @@
+"""Internal: files to networks, and plans to files."""

@@ -1,0 +1,1 @@
+"""Internal: planning on networks with cycles."""

@@ -1,0 +1,1 @@
+"""Internal: networks, options, plans and errors, built on NumPy alone."""

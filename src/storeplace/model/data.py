@@ -1,0 +1,94 @@
+"""The arrays behind a `Network`, as the solvers see them."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from enum import IntEnum
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from storeplace.model.arrays import Floats, Indices, Mask, Names
+from storeplace.model.errors import InputError
+from storeplace.model.links import Links
+from storeplace.model.wording import quoted, suggestion
+
+
+class Store(IntEnum):
+    """Whether a node may, must or must not hold a copy."""
+
+    FREE = 0
+    ALWAYS = 1
+    NEVER = 2
+
+
+STORE_WORDS = {"": Store.FREE, "always": Store.ALWAYS, "never": Store.NEVER}
+
+
+class Origin(Protocol):
+    """The input that a network came from, so that later errors can point into it."""
+
+    @property
+    def name(self) -> str:
+        """What messages call the input, such as "links.csv"."""
+
+    def locate(self, sender: str, receiver: str) -> str:
+        """Where the channel between two named nodes got its cost, such as "links.csv, row 3, column cost"."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class NetworkData:
+    """Checked values, one entry per node. Nothing writes to these arrays.
+
+    `links` may still hold parallel links and self-loops: looking for them would cost more than planning a tree.
+    """
+
+    names: Names
+    links: Links
+    source_rate: Floats
+    query_rate: Floats
+    storage_cost: Floats
+    store: NDArray[np.int8]
+    capacity: Floats | None = None
+    position: Floats | None = None  # Rows of (x, y) or (longitude, latitude); NaN where unknown.
+    geographic: bool = False
+    has_rates: bool = True  # False when no rate was given at all, which is not the same as rates of zero.
+    origin: Origin | None = None
+    notes: tuple[str, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    @property
+    def prefix(self) -> str:
+        """What a message about the whole network starts with."""
+        return f"{self.origin.name}: " if self.origin else ""
+
+    def with_notes(self, *notes: str) -> "NetworkData":
+        return replace(self, notes=(*self.notes, *notes))
+
+    def numbers_of(self, wanted: Iterable[object], where: str) -> Indices:
+        """The numbers of the nodes named in `wanted`. Names match by their text."""
+        number = {str(name): index for index, name in enumerate(self.names.tolist())}
+        try:
+            return np.array([number[str(name)] for name in wanted], np.int32)
+        except KeyError as error:
+            name = error.args[0]
+            way_out = suggestion(name, number) or f" Use a name from the network, such as {quoted(self.names[0])}."
+            raise InputError(f"{where}: the network has no node {quoted(name)}.{way_out}") from None
+
+    def part(self, keep: Mask) -> "NetworkData":
+        """The nodes in `keep`, with the links among them."""
+        number = np.cumsum(keep, dtype=np.int32) - 1
+        links = self.links[keep[self.links.tail] & keep[self.links.head]]
+        return replace(
+            self,
+            names=self.names[keep],
+            links=replace(links, tail=number[links.tail], head=number[links.head]),
+            source_rate=self.source_rate[keep],
+            query_rate=self.query_rate[keep],
+            storage_cost=self.storage_cost[keep],
+            store=self.store[keep],
+            capacity=None if self.capacity is None else self.capacity[keep],
+            position=None if self.position is None else self.position[keep],
+        )

@@ -1,0 +1,13 @@
+"""The errors that storeplace raises. Each message says where, what and the way out."""
+
+
+class StoreplaceError(Exception):
+    """The base of every error that storeplace raises."""
+
+
+class InputError(StoreplaceError, ValueError):
+    """A file, a value or an option cannot be used as given."""
+
+
+class InfeasibleError(StoreplaceError):
+    """The input is well formed, but no plan satisfies it."""

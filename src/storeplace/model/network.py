@@ -1,0 +1,89 @@
+"""`Network`: the public, immutable face of a network."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from storeplace.model.data import NetworkData
+from storeplace.model.from_arrays import data_from_arrays
+from storeplace.model.networkx_graph import data_from_graph, graph_from_data
+from storeplace.model.wording import counted
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Network:
+    """Nodes that produce and read data, joined by links with a cost in each direction.
+
+    Make one with `storeplace.read`, `Network.from_networkx` or `Network.from_arrays`; the constructor is internal.
+    """
+
+    _data: NetworkData
+
+    @classmethod
+    def from_arrays(
+        cls,
+        tail: ArrayLike,
+        head: ArrayLike,
+        cost: ArrayLike | None = None,
+        reverse_cost: ArrayLike | None = None,
+        *,
+        source_rate: ArrayLike | None = None,
+        query_rate: ArrayLike | None = None,
+        storage_cost: ArrayLike | None = None,
+        store: Sequence[str | None] | ArrayLike | None = None,
+        capacity: ArrayLike | None = None,
+    ) -> "Network":
+        """A network whose nodes are numbered from 0. The arrays are copied.
+
+        Link i costs `cost[i]` from `tail[i]` to `head[i]` and `reverse_cost[i]` back; `inf` closes a channel.
+        Without `reverse_cost` each entry is one direction, and a link given once costs the same both ways.
+        The other arguments hold one value per node, or one value for all; `store` holds "always", "never" or "".
+
+        Raises `InputError` for a negative or NaN value, a bad node number, or arrays of different lengths.
+
+        >>> Network.from_arrays([0, 1], [1, 2], [1.0, 2.0], source_rate=[3, 0, 0], query_rate=1)
+        <Network: 3 nodes, 2 links>
+        """
+        per_node = {
+            "source_rate": source_rate,
+            "query_rate": query_rate,
+            "storage_cost": storage_cost,
+            "store": store,
+            "capacity": capacity,
+        }
+        return cls(data_from_arrays(tail, head, cost, reverse_cost, per_node))
+
+    @classmethod
+    def from_networkx(cls, graph: Any) -> "Network":
+        """A network from any NetworkX graph. Plans name the graph's own nodes.
+
+        Edges carry `cost` (or `weight`); nodes carry `source_rate`, `query_rate`, `storage_cost`, `store` and
+        `capacity`. Costs that differ by direction need a directed graph, with an edge each way or `reverse_cost`,
+        because an undirected graph forgets which end of an edge came first.
+
+        Raises `InputError` for a bad value, naming its node or edge.
+        """
+        return cls(data_from_graph(graph))
+
+    def to_networkx(self) -> Any:
+        """A NetworkX `DiGraph` with an edge for each direction of each link: what storeplace understood."""
+        return graph_from_data(self._data)
+
+    @cached_property
+    def nodes(self) -> tuple[Hashable, ...]:
+        """The nodes' names."""
+        return tuple(self._data.names.tolist())
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Each assumption that was made while reading the input."""
+        return self._data.notes
+
+    def __len__(self) -> int:
+        return len(self._data)
+
+    def __repr__(self) -> str:
+        return f"<Network: {counted(len(self), 'node')}, {counted(len(self._data.links), 'link')}>"

@@ -1,0 +1,48 @@
+"""Which numbers a network may hold."""
+
+from collections.abc import Callable
+from numbers import Real
+
+import numpy as np
+
+from storeplace.model.arrays import Floats
+from storeplace.model.errors import InputError
+from storeplace.model.wording import quoted
+
+# Products and sums of values this large still fit a float, so an infinite cost always means a closed channel.
+LARGEST_VALUE = 1e60
+MOST_NODES = 100_000_000
+
+_MEANING_OF_INF = {"cost": "close the channel", "reverse_cost": "close the channel", "capacity": "set no limit"}
+
+
+def expectation(field: str) -> str:
+    """The way out of a bad value of `field`."""
+    meaning = _MEANING_OF_INF.get(field)
+    return f"Give a number from 0 to {LARGEST_VALUE:g}" + (f", or inf to {meaning}." if meaning else ".")
+
+
+def check_values(values: Floats, field: str, where: Callable[[int], str]) -> None:
+    """Refuse the first of `values` that `field` cannot hold. `where` turns its index into a place for the message."""
+    if not len(values) or (values.min() >= 0 and values.max() <= LARGEST_VALUE):
+        return
+    allowed = (values >= 0) & (values <= LARGEST_VALUE)
+    if field in _MEANING_OF_INF:
+        allowed |= values == np.inf
+    if not allowed.all():
+        index = int(allowed.argmin())
+        value = values[index]
+        fault = "NaN is not a number" if np.isnan(value) else f"{value:g} is {'negative' if value < 0 else 'too large'}"
+        raise InputError(f"{where(index)}: {fault}. {expectation(field)}")
+
+
+def checked_number(value: object, field: str, where: str) -> float:
+    """`value` as a float that `field` can hold."""
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise InputError(f"{where}: {quoted(value)} is not a number. {expectation(field)}")
+    try:
+        number = float(value)
+    except OverflowError:
+        raise InputError(f"{where}: {quoted(value)} is too large. {expectation(field)}") from None
+    check_values(np.array([number]), field, lambda _: where)
+    return number

@@ -1,0 +1,1 @@
+"""Internal: plans as people see them."""

@@ -1,0 +1,1 @@
+"""Internal: pricing and solvers on trees."""
