@@ -1,0 +1,37 @@
+"""The options that every way of planning shares, checked once."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal, get_args
+
+from storeplace.model.errors import InputError
+from storeplace.model.values import checked_number
+from storeplace.model.wording import quoted, suggestion
+
+Method = Literal["auto", "coverage", "single-source", "mst"]
+
+
+def flag(field: str) -> str:
+    """The command-line spelling of a keyword, which messages use for both."""
+    return "--" + field.replace("_", "-")
+
+
+def check_choice(value: object, choices: Sequence[str], field: str) -> None:
+    """Refuse a `value` that is not one of `choices`."""
+    if not isinstance(value, str) or value not in choices:
+        way_out = suggestion(value, choices) or f" Give one of {', '.join(choices)}."
+        raise InputError(f"{flag(field)}: {quoted(value)} is not a choice.{way_out}")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """The keywords of `storeplace.solve`, which documents them."""
+
+    query_size: float = 0.0
+    result_size: float = 1.0
+    method: Method = "auto"
+
+    def __post_init__(self) -> None:
+        for field in ("query_size", "result_size"):
+            object.__setattr__(self, field, checked_number(getattr(self, field), field, flag(field)))
+        check_choice(self.method, get_args(Method), "method")

@@ -1,0 +1,102 @@
+"""`Plan`: the public, immutable face of a solution."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from types import MappingProxyType
+from typing import Any
+
+from storeplace.model.arrays import Indices, indices_of
+from storeplace.model.solution import Cost, Solution
+from storeplace.model.wording import figure, listed
+
+PLAN_FORMAT = 1
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Plan:
+    """Where copies are kept and what that costs. `solve` and `evaluate` make one; the constructor is internal."""
+
+    _solution: Solution
+
+    @cached_property
+    def storage(self) -> tuple[Hashable, ...]:
+        """The nodes that keep a copy."""
+        return tuple(self._names(self._solution.storage))
+
+    @property
+    def cost(self) -> Cost:
+        """Cost per unit of time: `total`, and its parts `push`, `query` and `storage`."""
+        return self._solution.cost
+
+    @property
+    def optimal(self) -> bool:
+        """True only when no cheaper plan exists, by proof."""
+        return self._solution.optimal
+
+    @property
+    def lower_bound(self) -> float | None:
+        """A cost that no plan can beat, or None where none is known."""
+        return self._solution.lower_bound
+
+    @property
+    def method(self) -> str:
+        """The name of the method that made the plan."""
+        return self._solution.method
+
+    @property
+    def case(self) -> str:
+        """Which case of the method applied, as a phrase for people."""
+        return self._solution.case
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Each assumption that was made while reading and planning."""
+        return self._solution.data.notes
+
+    @cached_property
+    def served_by(self) -> Mapping[Hashable, Hashable]:
+        """For each node that asks queries, the storage node that answers them."""
+        readers = indices_of(self._solution.data.query_rate > 0)
+        servers = self._solution.traffic.server()[readers]
+        return MappingProxyType(dict(zip(self._names(readers), self._names(servers), strict=True)))
+
+    def to_dict(self) -> dict[str, Any]:
+        """The plan as strict JSON data, with every node name as text."""
+        solution, cost = self._solution, self.cost
+        channels = solution.traffic.channels()
+        ends = self._texts(channels.sender), self._texts(channels.receiver)
+        loads = zip(*ends, channels.push.tolist(), channels.query.tolist(), strict=True)
+        document = {
+            "format": PLAN_FORMAT,
+            "method": self.method,
+            "case": self.case,
+            "optimal": self.optimal,
+            "lower_bound": self.lower_bound,
+            "storage": self._texts(solution.storage),
+            "cost": {"total": cost.total, "push": cost.push, "query": cost.query, "storage": cost.storage},
+            "served_by": {str(reader): str(server) for reader, server in self.served_by.items()},
+            "channels": [{"from": tail, "to": head, "push": push, "query": query} for tail, head, push, query in loads],
+            "notes": list(self.notes),
+        }
+        if solution.spanning_tree is not None:
+            document["tree"] = self._pairs(solution.spanning_tree.tail, solution.spanning_tree.head)
+        return document
+
+    def __repr__(self) -> str:
+        proof = "optimal" if self.optimal else "not proven optimal"
+        return f"<Plan: store at {listed(self.storage)}; cost {figure(self.cost.total)}, {proof}>"
+
+    def __reduce__(self) -> tuple[type["Plan"], tuple[Solution]]:
+        # The cached views are large, and a read-only mapping cannot be pickled.
+        return Plan, (self._solution,)
+
+    def _names(self, nodes: Indices) -> list[Hashable]:
+        names: list[Hashable] = self._solution.data.names[nodes].tolist()
+        return names
+
+    def _texts(self, nodes: Indices) -> list[str]:
+        return list(map(str, self._names(nodes)))
+
+    def _pairs(self, tail: Indices, head: Indices) -> list[list[str]]:
+        return list(map(list, zip(self._texts(tail), self._texts(head), strict=True)))

@@ -1,0 +1,58 @@
+"""What a solver hands back: node numbers and arrays, for `Plan` to put names to."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+from storeplace.model.arrays import Floats, Indices
+from storeplace.model.data import NetworkData
+from storeplace.model.links import Links
+from storeplace.model.options import Options
+
+
+@dataclass(frozen=True)
+class Cost:
+    """Cost per unit of time, by cause."""
+
+    push: float
+    query: float
+    storage: float
+
+    @property
+    def total(self) -> float:
+        return self.push + self.query + self.storage
+
+
+@dataclass(frozen=True, eq=False)
+class Channels:
+    """Data units per unit of time on each channel that carries any. `query` counts queries and their results."""
+
+    sender: Indices
+    receiver: Indices
+    push: Floats
+    query: Floats
+
+
+class Traffic(Protocol):
+    """Where a placement's data flows. Each view is worked out when it is asked for."""
+
+    def server(self) -> Indices:
+        """For each node, the storage node that would answer its queries."""
+
+    def channels(self) -> Channels:
+        """The load on the channels."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Solution:
+    """A priced placement. Node numbers refer to `data`, which lacks any part of the input that was left out."""
+
+    data: NetworkData
+    options: Options
+    storage: Indices  # Ascending.
+    cost: Cost
+    traffic: Traffic
+    method: str
+    case: str  # How the plan was found, as a phrase for people.
+    optimal: bool = False
+    lower_bound: float | None = None
+    spanning_tree: Links | None = None  # Set when the tree was chosen from a mesh.
