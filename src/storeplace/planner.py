@@ -1,0 +1,128 @@
+"""`solve` and `evaluate`: from a network and options to the method that fits them."""
+
+import math
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from storeplace.mesh.mst import plan_on_mst
+from storeplace.model.arrays import Indices, indices_of, mask_of
+from storeplace.model.data import NetworkData, Store
+from storeplace.model.errors import InfeasibleError, InputError
+from storeplace.model.links import merge_rows
+from storeplace.model.network import Network
+from storeplace.model.options import Method, Options
+from storeplace.model.parts import busy_part, without_idle_parts
+from storeplace.model.plan import Plan
+from storeplace.model.solution import Solution
+from storeplace.model.wording import counted
+from storeplace.tree.blocked import blocked_error
+from storeplace.tree.methods import PAPER_METHODS, place_exactly, solve_tree
+from storeplace.tree.problem import TreeProblem
+
+
+def solve(network: Network, *, query_size: float = 0.0, result_size: float = 1.0, method: Method = "auto") -> Plan:
+    """The storage nodes that make push cost plus query cost least.
+
+    A query message has `query_size` data units and its result `result_size`. The default `method` is exact on a
+    tree, in O(n), and plans a mesh on its minimum spanning tree ("mst"), without proof. "single-source" and
+    "coverage" are sections 4 and 5 of Chiu, Yen and Chin's paper, for trees only.
+
+    Raises `InputError` for an option that cannot be honoured, and `InfeasibleError` when traffic cannot reach a copy.
+
+    >>> network = Network.from_arrays([0, 1], [1, 2], [1.0, 2.0], source_rate=[3, 0, 0], query_rate=[0, 4, 1])
+    >>> plan = solve(network)
+    >>> plan.storage, plan.cost.total, plan.optimal
+    ((1,), 5.0, True)
+    """
+    options = Options(query_size=query_size, result_size=result_size, method=method)
+    return Plan(plan_storage(data_of(network), options))
+
+
+def evaluate(
+    network: Network, storage: Iterable[Hashable], *, query_size: float = 0.0, result_size: float = 1.0
+) -> Plan:
+    """The plan that keeps copies at the nodes named in `storage`, priced as `solve` prices its own.
+
+    Raises `InputError` for an unknown node, and `InfeasibleError` when traffic cannot reach a copy.
+
+    >>> network = Network.from_arrays([0, 1], [1, 2], [1.0, 2.0], source_rate=[3, 0, 0], query_rate=[0, 4, 1])
+    >>> evaluate(network, [0]).cost.total
+    7.0
+    """
+    data = data_of(network)
+    if isinstance(storage, str | bytes) or not isinstance(storage, Iterable):
+        raise InputError('storage must be a list of nodes, such as ["hub"].')
+    numbers = np.unique(data.numbers_of(storage, "--storage"))
+    if not len(numbers):
+        raise InputError("--storage: no node was given. Name at least one.")
+    return Plan(plan_storage(data, Options(query_size=query_size, result_size=result_size), numbers))
+
+
+def data_of(network: Network) -> NetworkData:
+    """The arrays of a caller's `network`, if it can be planned."""
+    if not isinstance(network, Network):
+        raise InputError(
+            f"a Network is needed, not a {type(network).__name__}. "
+            "Make one with storeplace.read, Network.from_networkx or Network.from_arrays."
+        )
+    data = network._data
+    if not data.has_rates:
+        raise InputError(
+            f"{data.prefix}no node has a rate, so there is nothing to plan for. Give source_rate and query_rate "
+            "per node (--nodes FILE), or one value for all, such as --source-rate 0.2 --query-rate 1."
+        )
+    if data.storage_cost.any() or data.store.any() or data.capacity is not None:
+        raise InputError(f"{data.prefix}storage_cost, store and capacity cannot be honoured. Remove them.")
+    return data
+
+
+def plan_storage(data: NetworkData, options: Options, given: Indices | None = None) -> Solution:
+    """The cheapest solution that `options` lead to, or the one that stores at the nodes numbered `given`."""
+    problem = TreeProblem.of(data, data.links, options)
+    if problem is None:
+        data, given = _one_part(data, given)
+        problem = TreeProblem.of(data, data.links, options)
+
+    def plan_tree(problem: TreeProblem) -> Solution:
+        return solve_tree(problem) if given is None else problem.price(problem.given(given))
+
+    solution = _plan_mesh(data, options, plan_tree, given) if problem is None else plan_tree(problem)
+    if math.isfinite(solution.cost.total):
+        return solution
+
+    if problem is not None and given is None and math.isfinite(problem.price(place_exactly(problem)).cost.total):
+        raise InfeasibleError(f"--method {options.method} ends at a plan that needs a closed channel. Use auto.")
+    links = solution.spanning_tree or data.links
+    exact = replace(options, method="auto")
+    raise blocked_error(
+        data, links, lambda repriced: plan_tree(TreeProblem.on_tree(data, repriced, exact)), given=given is not None
+    )
+
+
+def _one_part(data: NetworkData, given: Indices | None) -> tuple[NetworkData, Indices | None]:
+    """`data` with parallel links merged and idle parts left out, and `given` numbered to match."""
+    links, notes = merge_rows(data.links, data.names)
+    data = replace(data, links=links).with_notes(*notes)
+    stores = data.store == Store.ALWAYS if given is None else mask_of(given, len(data))
+    keep = busy_part(data, (data.source_rate > 0) | (data.query_rate > 0) | stores)
+    data = without_idle_parts(data, keep)
+    if data.source_rate.any():
+        data = replace(data, links=data.links.usable())
+    return data, None if given is None else indices_of(stores[keep])
+
+
+def _plan_mesh(
+    data: NetworkData, options: Options, plan_tree: Callable[[TreeProblem], Solution], given: Indices | None
+) -> Solution:
+    if options.method in PAPER_METHODS:
+        spare = counted(len(data.links) - len(data) + 1, "link")
+        raise InputError(
+            f"{data.prefix}--method {options.method} needs a tree, but this network has cycles "
+            f"({spare} more than a tree). Use --method auto or mst."
+        )
+    solution = plan_on_mst(data, options, plan_tree)
+    if given is None:
+        return replace(solution, method="mst", case="exact on the minimum spanning tree (section 8)")
+    return replace(solution, case="the placement that was given, on the minimum spanning tree")

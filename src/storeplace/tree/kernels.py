@@ -1,0 +1,132 @@
+"""`@kernel`: one loop, run by the interpreter on small inputs and by Numba on large ones.
+
+Loading Numba takes longer than planning a few thousand nodes in plain Python, and compiling takes far longer, so a
+kernel is compiled only when that pays. Both ways give the same bits: there is no fast-math, and a kernel must not
+rely on Numba widening 32-bit integers.
+"""
+
+import hashlib
+import logging
+import marshal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import cache, cached_property, update_wrapper
+from types import FunctionType
+from typing import Any, Generic, ParamSpec, TypeVar
+
+import numpy as np
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+
+LONGEST_INTERPRETED_ARRAY = 20_000
+INTERPRETER_ALLOWANCE_SECONDS = 2.0  # Many small calls add up; past this, compiling is the better bet.
+
+_compile_choice: ContextVar[bool | None] = ContextVar("compile_choice", default=None)
+_building = threading.RLock()
+
+
+class Kernel(Generic[Arguments, Result]):
+    """A function of arrays and numbers that may call other kernels."""
+
+    interpreted_seconds = 0.0
+
+    def __init__(self, function: Callable[Arguments, Result]) -> None:
+        assert isinstance(function, FunctionType)
+        self._function = function
+        update_wrapper(self, function)
+
+    def __call__(self, *arguments: Arguments.args, **keywords: Arguments.kwargs) -> Result:
+        result: Result
+        if _worth_compiling(arguments):
+            with _building:
+                compiled = self._compiled
+            result = compiled(*arguments, **keywords)
+        else:
+            start = time.perf_counter()
+            with np.errstate(all="ignore"):
+                result = self._interpreted(*arguments, **keywords)
+            Kernel.interpreted_seconds += time.perf_counter() - start
+        return result
+
+    @cached_property
+    def _callees(self) -> dict[str, "Kernel[..., Any]"]:
+        used = ((name, self._function.__globals__.get(name)) for name in self._function.__code__.co_names)
+        return {name: value for name, value in used if isinstance(value, Kernel)}
+
+    @cached_property
+    def _fingerprint(self) -> str:
+        callees = "".join(callee._fingerprint for callee in self._callees.values())
+        code = self._function.__code__
+        return hashlib.sha256(code.co_code + marshal.dumps(code.co_consts, 2) + callees.encode()).hexdigest()[:12]
+
+    @cached_property
+    def _interpreted(self) -> Any:
+        return self._calling({name: callee._interpreted for name, callee in self._callees.items()})
+
+    @cached_property
+    def _compiled(self) -> Any:
+        function = self._calling({name: callee._compiled for name, callee in self._callees.items()})
+        # Numba's cache notices a change to this kernel's file, but not to a callee in another.
+        function.__qualname__ = f"{function.__name__}_{self._fingerprint}"
+        try:
+            return _numba().njit(function, cache=True, nogil=True, error_model="numpy")
+        except RuntimeError:  # No folder is writable, so every run compiles.
+            return _numba().njit(function, nogil=True, error_model="numpy")
+
+    def _calling(self, callees: dict[str, Any]) -> FunctionType:
+        function = self._function
+        return FunctionType(function.__code__, function.__globals__ | callees, argdefs=function.__defaults__)
+
+
+def kernel(function: Callable[Arguments, Result]) -> Kernel[Arguments, Result]:
+    """Make `function` a kernel."""
+    return Kernel(function)
+
+
+@contextmanager
+def compiling(choice: bool) -> Iterator[None]:
+    """Decide for this thread whether kernels are compiled, where array lengths say little about the work."""
+    token = _compile_choice.set(choice)
+    try:
+        yield
+    finally:
+        _compile_choice.reset(token)
+
+
+def _worth_compiling(arguments: tuple[object, ...]) -> bool:
+    choice = _compile_choice.get()
+    if choice is not None:
+        return choice
+    return Kernel.interpreted_seconds > INTERPRETER_ALLOWANCE_SECONDS or _longest(arguments) > LONGEST_INTERPRETED_ARRAY
+
+
+def _longest(value: object) -> int:
+    if isinstance(value, tuple):
+        return max(map(_longest, value), default=0)
+    return len(value) if isinstance(value, np.ndarray) else 0
+
+
+@cache
+def _announce() -> None:
+    logging.getLogger("storeplace").info("compiling the solver. This happens once; later runs start at once.")
+
+
+@cache
+def _numba() -> Any:
+    import numba
+    from numba.core import event
+
+    class Announcer(event.Listener):  # type: ignore[misc]
+        def on_start(self, compilation: Any) -> None:
+            if compilation.data["dispatcher"].py_func.__module__.startswith("storeplace."):
+                _announce()
+
+        def on_end(self, compilation: Any) -> None:
+            """Nothing is said when it ends."""
+
+    event.register("numba:compile", Announcer())
+    return numba

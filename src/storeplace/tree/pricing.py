@@ -1,0 +1,147 @@
+"""What a placement costs on a tree. Every tree plan is priced here, whichever method chose it."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from storeplace.model.arrays import Floats, Indices, Mask
+from storeplace.model.solution import Channels
+from storeplace.tree.kernels import kernel
+from storeplace.tree.rates import LoadedTree, R, S
+
+
+class Service(NamedTuple):
+    """Who answers whom, by position."""
+
+    server: Indices
+    distance: Floats  # The cost of one query's round trip to the server.
+    copies_below: Indices  # In the node's subtree.
+    answered: Floats  # The query rate that a copy answers.
+
+
+def empty_service(size: int) -> Service:
+    """Room for `serve` to write to."""
+    return Service(np.empty(size, np.int32), np.empty(size), np.empty(size, np.int32), np.empty(size))
+
+
+@kernel
+def charge(traffic: float, cost: float) -> float:
+    """Traffic times cost, where no traffic over a closed channel costs nothing."""
+    return traffic * cost if traffic > 0 else 0.0
+
+
+@kernel
+def round_trip(result_way: float, query_way: float, result_size: float, query_size: float) -> float:
+    """What one query pays on a link, given the costs of the channels that its result and it take."""
+    return charge(result_size, result_way) + charge(query_size, query_way)
+
+
+@kernel
+def serve(tree: LoadedTree, stores: Mask, service: Service) -> tuple[float, float]:
+    """Send each node to its cheapest copy and return the push and the query cost, in O(n).
+
+    A tie goes to the node itself and then to its own subtree, so that each copy serves a connected area.
+    """
+    parent, up, down, a, q = tree.parent, tree.up, tree.down, tree.result_size, tree.query_size
+    server, distance, copies_below, answered = service
+    for v in range(len(parent)):
+        server[v], distance[v], copies_below[v] = (v, 0.0, 1) if stores[v] else (-1, np.inf, 0)
+        answered[v] = 0.0
+    for v in range(len(parent) - 1, 0, -1):
+        if copies_below[v]:
+            p = parent[v]
+            through = distance[v] + round_trip(up[v], down[v], a, q)
+            if through < distance[p] or not copies_below[p]:
+                server[p], distance[p] = server[v], through
+            copies_below[p] += copies_below[v]
+
+    push = query = 0.0
+    for v in range(len(parent)):
+        if not stores[v] and v > 0:
+            through = distance[parent[v]] + round_trip(down[v], up[v], a, q)
+            if through < distance[v] or not copies_below[v]:
+                server[v], distance[v] = server[parent[v]], through
+        if copies_below[v] < copies_below[0]:
+            push += charge(tree.below[v, S], up[v])
+        if copies_below[v]:
+            push += charge(tree.above[v, S], down[v])
+        query += charge(tree.query_rate[v], distance[v])
+    for v in range(len(parent)):
+        answered[server[v]] += tree.query_rate[v]
+    return push, query
+
+
+@kernel
+def queries_across(tree: LoadedTree, service: Service) -> tuple[Floats, Floats]:
+    """The rate of queries that cross each link upward, and the rate that cross it downward."""
+    parent, server = tree.parent, service.server
+    asked = tree.query_rate.copy()
+    towards_copy = np.zeros(len(parent), np.bool_)
+    for v in range(len(parent)):
+        towards_copy[v] = server[v] == v
+    upward, downward = np.zeros(len(parent)), np.zeros(len(parent))
+    for v in range(len(parent) - 1, 0, -1):
+        if server[v] == server[parent[v]]:
+            if towards_copy[v]:
+                towards_copy[parent[v]] = True
+            else:
+                upward[v] = asked[v]
+                asked[parent[v]] += asked[v]
+    for v in range(1, len(parent)):
+        if server[v] == server[parent[v]] and towards_copy[v]:
+            downward[v] = asked[parent[v]]
+            asked[v] += downward[v]
+    return upward, downward
+
+
+def loaded_channels(tree: LoadedTree, push: tuple[Floats, Floats], query: tuple[Floats, Floats]) -> Channels:
+    """The channels that carry anything, from each link's upward and downward load."""
+    lower, upper = tree.node, tree.node[tree.parent]
+    sender, receiver = np.concatenate([lower, upper]), np.concatenate([upper, lower])
+    pushed, queried = np.concatenate(push), np.concatenate(query)
+    used = np.flatnonzero((pushed > 0) | (queried > 0))
+    used = used[np.argsort(sender[used].astype(np.int64) * len(lower) + receiver[used])]
+    return Channels(sender[used], receiver[used], pushed[used], queried[used])
+
+
+@dataclass(frozen=True, eq=False)
+class TreeTraffic:
+    """The `Traffic` of full copies on a tree."""
+
+    tree: LoadedTree
+    service: Service
+
+    def server(self) -> Indices:
+        server = np.empty_like(self.tree.node)
+        server[self.tree.node] = self.tree.node[self.service.server]
+        return server
+
+    def channels(self) -> Channels:
+        tree, copies = self.tree, self.service.copies_below
+        upward, downward = queries_across(tree, self.service)
+        a, q = tree.result_size, tree.query_size
+        push = np.where(copies < copies[0], tree.below[:, S], 0.0), np.where(copies > 0, tree.above[:, S], 0.0)
+        return loaded_channels(tree, push, (q * upward + a * downward, a * upward + q * downward))
+
+
+COPIES_ABOVE, COPIES_BELOW, COPIES_ON_BOTH_SIDES = range(3)
+
+
+@kernel
+def price_link_states(tree: LoadedTree, state_cost: Floats) -> None:
+    """Each link's cost with copies only above it, only below it, and at both of its ends."""
+    a, q = tree.result_size, tree.query_size
+    for v in range(len(tree.parent)):
+        up, down = tree.up[v], tree.down[v]
+        push_up, push_down = charge(tree.below[v, S], up), charge(tree.above[v, S], down)
+        state_cost[v, COPIES_ABOVE] = push_up + charge(tree.below[v, R], round_trip(down, up, a, q))
+        state_cost[v, COPIES_BELOW] = push_down + charge(tree.above[v, R], round_trip(up, down, a, q))
+        state_cost[v, COPIES_ON_BOTH_SIDES] = push_up + push_down
+
+
+def link_states(tree: LoadedTree) -> Floats:
+    """The table that `price_link_states` fills."""
+    state_cost = np.empty((len(tree.parent), 3))
+    price_link_states(tree, state_cost)
+    return state_cost

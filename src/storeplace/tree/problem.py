@@ -1,0 +1,90 @@
+"""A tree to plan on, and the step from a chosen set of nodes to a priced `Solution`."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from storeplace.model.arrays import Indices, Mask, indices_of, mask_of
+from storeplace.model.data import NetworkData, Store
+from storeplace.model.links import Links
+from storeplace.model.options import Options
+from storeplace.model.solution import Cost, Solution
+from storeplace.tree.pricing import TreeTraffic, empty_service, serve
+from storeplace.tree.rates import LoadedTree, load_tree
+from storeplace.tree.rooted import root_tree
+
+
+@dataclass(frozen=True, eq=False)
+class Placement:
+    """A method's answer: `stores` marks positions of `tree`."""
+
+    tree: LoadedTree
+    stores: Mask
+    method: str
+    case: str
+    optimal: bool
+    drops_idle: bool = False  # Whether copies that answer no query are to be left out.
+
+
+@dataclass(frozen=True, eq=False)
+class TreeProblem:
+    """The nodes of `data`, joined by `links`, which are its own or a spanning tree of them."""
+
+    data: NetworkData
+    links: Links
+    options: Options
+    tree: LoadedTree
+
+    @classmethod
+    def of(cls, data: NetworkData, links: Links, options: Options) -> "TreeProblem | None":
+        """The problem on `links`, or None if they are not a tree."""
+        rooted = root_tree(links, len(data))
+        return rooted and cls(data, links, options, load_tree(rooted, data, options))
+
+    @classmethod
+    def on_tree(cls, data: NetworkData, links: Links, options: Options) -> "TreeProblem":
+        """The problem on `links`, which are known to be a tree."""
+        problem = cls.of(data, links, options)
+        assert problem is not None
+        return problem
+
+    def rooted_at(self, node: int) -> LoadedTree:
+        """The same tree with `node` on top."""
+        rooted = root_tree(self.links, len(self.data), node)
+        assert rooted is not None
+        return load_tree(rooted, self.data, self.options)
+
+    def given(self, storage: Indices) -> Placement:
+        """The placement at the nodes numbered `storage`."""
+        stores = mask_of(storage, len(self.data))[self.tree.node]
+        return Placement(self.tree, stores, "given", "the placement that was given", optimal=False)
+
+    def price(self, placement: Placement) -> Solution:
+        """The solution that `placement` amounts to. Its cost is infinite if traffic must cross a closed channel."""
+        tree, data = placement.tree, self.data
+        service = empty_service(len(data))
+        push, query = serve(tree, placement.stores, service)
+        positions = np.flatnonzero(placement.stores)
+        if placement.drops_idle:
+            idle = positions[service.answered[positions] == 0]
+            idle = idle[data.store[tree.node[idle]] != Store.ALWAYS]
+            if len(idle) == len(positions):
+                idle = idle[1:]
+            if len(idle):
+                stores = placement.stores.copy()
+                stores[idle] = False
+                return self.price(replace(placement, stores=stores, drops_idle=False))
+
+        storage = indices_of(mask_of(tree.node[positions], len(data)))
+        cost = Cost(float(push), float(query), float(data.storage_cost[storage].sum()))
+        return Solution(
+            data=data,
+            options=self.options,
+            storage=storage,
+            cost=cost,
+            traffic=TreeTraffic(tree, service),
+            method=placement.method,
+            case=placement.case,
+            optimal=placement.optimal,
+            lower_bound=cost.total if placement.optimal else None,
+        )
