@@ -1,0 +1,52 @@
+"""Large seeded trees whose numbering gives a solver no help."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Tree = dict[str, NDArray[Any]]  # The arguments of `Network.from_arrays`.
+
+# The parents of the nodes 1, 2, ..., before shuffling.
+SHAPES: dict[str, Callable[[NDArray[np.int32], np.random.Generator], NDArray[Any]]] = {
+    "random": lambda child, rng: rng.integers(child),
+    "path": lambda child, _: child - 1,
+    "star": lambda child, _: np.zeros_like(child),
+    "caterpillar": lambda child, _: (child - 1) // 2 * 2,
+}
+
+
+def shuffled_tree(nodes: int, shape: str = "random", seed: int = 0) -> Tree:
+    """A tree with node numbers, link order and link directions all shuffled.
+
+    Every node reads and about one in a hundred produces, so that the best plan is neither one copy nor all.
+    """
+    rng = np.random.default_rng(seed)
+    label = rng.permutation(nodes).astype(np.int32)
+    child = rng.permutation(np.arange(1, nodes, dtype=np.int32))
+    lower, upper = label[child], label[SHAPES[shape](child, rng)]
+    flipped = rng.random(nodes - 1) < 0.5
+    source_rate = np.zeros(nodes)
+    sources = rng.choice(nodes, max(1, nodes // 100), replace=False)
+    source_rate[sources] = rng.uniform(0.5, 1.5, len(sources))
+    return {
+        "tail": np.where(flipped, upper, lower),
+        "head": np.where(flipped, lower, upper),
+        "cost": rng.uniform(1, 10, nodes - 1),
+        "reverse_cost": rng.uniform(1, 10, nodes - 1),
+        "source_rate": source_rate,
+        "query_rate": rng.uniform(0, 2, nodes),
+    }
+
+
+def write_links(tree: Tree, path: Path) -> None:
+    """Write the links as CSV, with text names."""
+    import polars as pl
+
+    links = pl.DataFrame(
+        {"from": tree["tail"], "to": tree["head"], "cost": tree["cost"], "reverse_cost": tree["reverse_cost"]}
+    )
+    names = (pl.format("node-{}", end).alias(end) for end in ("from", "to"))
+    links.with_columns(names).write_csv(path, float_precision=3)
