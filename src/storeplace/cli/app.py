@@ -1,0 +1,55 @@
+"""The list of commands, and the entry point that runs one."""
+
+import sys
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from storeplace.cli import evaluate, plan
+from storeplace.cli.failures import report_failure
+from storeplace.cli.flag_groups import expand_flag_groups
+from storeplace.cli.messages import command_streams
+
+app = typer.Typer(add_completion=False, rich_markup_mode=None, context_settings={"help_option_names": ["-h", "--help"]})
+app.command(epilog=plan.EXAMPLES)(expand_flag_groups(plan.plan))
+app.command(epilog=evaluate.EXAMPLES)(expand_flag_groups(evaluate.evaluate))
+
+
+@app.callback(invoke_without_command=True)
+def overview(
+    context: typer.Context,
+    version: Annotated[bool, typer.Option("--version", help="Show the version and exit.")] = False,
+) -> None:
+    """Find where to keep copies of data in a network so that total cost is least.
+
+    Start with: storeplace plan links.csv --nodes nodes.csv
+    """
+    if version:
+        from importlib import metadata
+
+        print(f"storeplace {metadata.version('storeplace')}")
+        raise typer.Exit
+    if context.invoked_subcommand is None:
+        print(context.get_help(), file=sys.stderr)
+        raise typer.Exit(2)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command line and return its exit code."""
+    try:
+        with command_streams():
+            return _run(list(sys.argv[1:] if arguments is None else arguments))
+    except (Exception, KeyboardInterrupt) as failure:
+        return report_failure(failure)
+
+
+def _run(arguments: list[str]) -> int:
+    # Calling `app` would let Typer word some failures and choose their exit codes.
+    command = typer.main.get_command(app)
+    try:
+        with command.make_context("storeplace", arguments) as context:
+            command.invoke(context)
+    except typer.Exit as stop:
+        return stop.exit_code
+    return 0

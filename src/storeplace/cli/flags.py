@@ -1,0 +1,70 @@
+"""The flags that commands share, each defined once. Fields are named after the library's keywords."""
+
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from storeplace.model.options import Method, Options
+
+
+@dataclass(frozen=True, kw_only=True)
+class InputFlags:
+    """The arguments of `storeplace.read`."""
+
+    network: Annotated[
+        Path,
+        Argument(
+            metavar="NETWORK",
+            readable=False,  # The reader has the better message.
+            help="The links: CSV (from,to,cost,reverse_cost), GraphML or node-link JSON.",
+        ),
+    ]
+    nodes: Annotated[
+        Path | None, Option(metavar="FILE", readable=False, help="A CSV of nodes: node,source_rate,query_rate.")
+    ] = None
+    source_rate: Annotated[
+        float | None, Option(metavar="X", help="Data produced per unit of time by each node that the files give none.")
+    ] = None
+    query_rate: Annotated[
+        float | None, Option(metavar="X", help="Queries asked per unit of time by each node that the files give none.")
+    ] = None
+
+    @property
+    def files(self) -> list[Path]:
+        """The files to be read, which no output may replace."""
+        return [value for value in vars(self).values() if isinstance(value, Path)]
+
+
+@dataclass(frozen=True, kw_only=True)
+class CostFlags:
+    """The keywords that `storeplace.solve` and `storeplace.evaluate` share."""
+
+    query_size: Annotated[float, Option(metavar="Q", help="Size of a query, in data units.")] = Options.query_size
+    result_size: Annotated[float, Option(metavar="A", help="Size of a result, in data units.")] = Options.result_size
+
+
+@dataclass(frozen=True, kw_only=True)
+class SearchFlags:
+    """The keywords that only `storeplace.solve` takes."""
+
+    method: Annotated[
+        Method, Option(help="How to search. auto is exact on trees; the others are those of Chiu, Yen and Chin.")
+    ] = Options.method
+
+
+@dataclass(frozen=True, kw_only=True)
+class OutputFlags:
+    """Where a plan goes."""
+
+    json: Annotated[bool, Option("--json", help="Print the plan as JSON in place of the summary.")] = False
+    output: Annotated[
+        Path | None,
+        Option("--output", "-o", metavar="FILE", readable=False, help="Also write the plan to a .json or .csv file."),
+    ] = None
+
+
+def keywords(*groups: InputFlags | CostFlags | SearchFlags) -> dict[str, Any]:
+    """The flags in `groups`, as keywords for the library."""
+    return {name: value for group in groups for name, value in asdict(group).items()}

@@ -1,0 +1,19 @@
+"""`storeplace plan`."""
+
+import storeplace
+from storeplace.cli.flags import CostFlags, InputFlags, OutputFlags, SearchFlags, keywords
+from storeplace.cli.steps import check_output, deliver, read_network
+
+# The \b keeps the lines from being wrapped into one paragraph.
+EXAMPLES = """\b
+Examples:
+  storeplace plan links.csv --nodes nodes.csv
+  storeplace plan backbone.graphml --source-rate 0.2 --query-rate 1
+  storeplace plan links.csv --nodes nodes.csv --query-size 0.1 -o plan.csv
+"""
+
+
+def plan(inputs: InputFlags, costs: CostFlags, search: SearchFlags, outputs: OutputFlags) -> None:
+    """Find the cheapest nodes to keep copies at."""
+    check_output(outputs, inputs)
+    deliver(storeplace.solve(read_network(inputs), **keywords(costs, search)), outputs)
