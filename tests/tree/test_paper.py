@@ -9,6 +9,9 @@ import networkx as nx
 import pytest
 
 import storeplace
+from storeplace.model.options import Options
+from storeplace.tree.coverage import cost_reductions, find_coverage
+from storeplace.tree.problem import TreeProblem
 from tests.networks import Case
 from tests.oracle import Oracle, close_to
 
@@ -78,3 +81,11 @@ def test_section_5_3_can_fall_short_without_a_fully_covered_node():
     assert (grown.storage, grown.cost.total, grown.optimal) == ((0, 1), 7, False)
     assert (exact.storage, exact.cost.total, exact.optimal) == ((1,), 5, True)
     assert Oracle(case).optimum() == 5
+
+
+def test_no_full_cov_computes_the_stated_cost_reductions():
+    data = FIGURE_6._data
+    tree = TreeProblem.on_tree(data, data.links, Options()).tree
+    residual = ~find_coverage(tree).covering
+    reductions = dict(zip(data.names[tree.node[residual]], cost_reductions(tree, residual)[residual], strict=True))
+    assert reductions == close_to({"s1": 6.5, "c": 15.1, "d": 12.0})

@@ -7,10 +7,11 @@ Costs are only ever added, so closed channels and values of very different sizes
 
 import numpy as np
 
-from storeplace.model.arrays import Floats, Indices, Mask
+from storeplace.model.arrays import Floats, Mask
 from storeplace.tree.kernels import kernel
-from storeplace.tree.pricing import COPIES_ABOVE, COPIES_BELOW, COPIES_ON_BOTH_SIDES, link_states
-from storeplace.tree.rates import LoadedTree, sum_towards
+from storeplace.tree.prefetch import AHEAD, prefetch
+from storeplace.tree.pricing import charge, round_trip
+from storeplace.tree.rates import LoadedTree, R, S, sum_towards
 
 # The cost of the links under a node when its subtree has no copy, when it has a copy itself, and when all copies
 # lie strictly under it; and the highest copy in that last case. They share a row so that they share a cache line.
@@ -21,24 +22,35 @@ def place_connected(tree: LoadedTree) -> Mask:
     """An optimal storage set, by position."""
     size = len(tree.parent)
     stores = np.empty(size, np.bool_)
-    cheapest_subtree(tree.parent, link_states(tree), np.empty((size, 4)), stores)
+    cheapest_subtree(tree, np.empty((size, 4)), stores)
     return stores
 
 
 @kernel
-def cheapest_subtree(parent: Indices, state_cost: Floats, table: Floats, stores: Mask) -> float:
+def one_sided_cost(
+    source_rate: float, query_rate: float, towards: float, away: float, result_size: float, query_size: float
+) -> float:
+    """A link's cost when one side has no copy: that side's rates, and the channels towards and away from the copies."""
+    return charge(source_rate, towards) + charge(query_rate, round_trip(away, towards, result_size, query_size))
+
+
+@kernel
+def cheapest_subtree(tree: LoadedTree, table: Floats, stores: Mask) -> float:
     """Mark the cheapest connected set in `stores` and return its cost. `table` is scratch space."""
+    _, parent, up, down, _, below, above, a, q = tree
     for v in range(len(parent)):
         table[v, _EMPTY], table[v, _HELD], table[v, _DEEPER], table[v, _TOP] = 0.0, 0.0, np.inf, v
     for v in range(len(parent) - 1, 0, -1):
+        prefetch(table, parent[max(v - AHEAD, 0)])
         p = parent[v]
-        empty = table[v, _EMPTY] + state_cost[v, COPIES_ABOVE]
-        joined = table[v, _HELD] + state_cost[v, COPIES_ON_BOTH_SIDES]
+        empty = table[v, _EMPTY] + one_sided_cost(below[v, S], below[v, R], up[v], down[v], a, q)
+        joined = table[v, _HELD] + charge(below[v, S], up[v]) + charge(above[v, S], down[v])
         stores[v] = joined < empty
         table[p, _HELD] += min(joined, empty)
 
+        copies_below = one_sided_cost(above[v, S], above[v, R], down[v], up[v], a, q)
         in_sibling = table[p, _DEEPER] + empty
-        in_here = table[p, _EMPTY] + min(table[v, _HELD], table[v, _DEEPER]) + state_cost[v, COPIES_BELOW]
+        in_here = table[p, _EMPTY] + min(table[v, _HELD], table[v, _DEEPER]) + copies_below
         top_here = table[v, _TOP] if table[v, _DEEPER] < table[v, _HELD] else v
         table[p, _TOP] = top_here if in_here < in_sibling else table[p, _TOP]
         table[p, _DEEPER] = min(in_here, in_sibling)
@@ -52,8 +64,18 @@ def cheapest_subtree(parent: Indices, state_cost: Floats, table: Floats, stores:
     return float(min(table[0, _HELD], table[0, _DEEPER]))
 
 
+@kernel
+def one_sided_costs(tree: LoadedTree) -> tuple[Floats, Floats]:
+    """Each link's cost with copies only above it, and with copies only below it."""
+    _, parent, up, down, _, below, above, a, q = tree
+    copies_above, copies_below = np.empty(len(parent)), np.empty(len(parent))
+    for v in range(len(parent)):
+        copies_above[v] = one_sided_cost(below[v, S], below[v, R], up[v], down[v], a, q)
+        copies_below[v] = one_sided_cost(above[v, S], above[v, R], down[v], up[v], a, q)
+    return copies_above, copies_below
+
+
 def single_copy_costs(tree: LoadedTree) -> Floats:
     """For each position, the push and query cost of keeping the only copy there, in O(n)."""
-    state_cost = link_states(tree)
-    inside, outside = sum_towards(tree.parent, state_cost[:, COPIES_ABOVE].copy(), state_cost[:, COPIES_BELOW].copy())
+    inside, outside = sum_towards(tree.parent, *one_sided_costs(tree))
     return inside + outside

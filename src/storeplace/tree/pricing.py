@@ -8,6 +8,7 @@ import numpy as np
 from storeplace.model.arrays import Floats, Indices, Mask
 from storeplace.model.solution import Channels
 from storeplace.tree.kernels import kernel
+from storeplace.tree.prefetch import AHEAD, prefetch
 from storeplace.tree.rates import LoadedTree, R, S
 
 
@@ -17,7 +18,7 @@ class Service(NamedTuple):
     server: Indices
     distance: Floats  # The cost of one query's round trip to the server.
     copies_below: Indices  # In the node's subtree.
-    answered: Floats  # The query rate that a copy answers.
+    answered: Floats  # The query rate that a copy answers; unset elsewhere.
 
 
 def empty_service(size: int) -> Service:
@@ -47,7 +48,8 @@ def serve(tree: LoadedTree, stores: Mask, service: Service) -> tuple[float, floa
     server, distance, copies_below, answered = service
     for v in range(len(parent)):
         server[v], distance[v], copies_below[v] = (v, 0.0, 1) if stores[v] else (-1, np.inf, 0)
-        answered[v] = 0.0
+        if stores[v]:
+            answered[v] = 0.0
     for v in range(len(parent) - 1, 0, -1):
         if copies_below[v]:
             p = parent[v]
@@ -58,6 +60,9 @@ def serve(tree: LoadedTree, stores: Mask, service: Service) -> tuple[float, floa
 
     push = query = 0.0
     for v in range(len(parent)):
+        soon = parent[min(v + AHEAD, len(parent) - 1)]
+        prefetch(distance, soon)
+        prefetch(server, soon)
         if not stores[v] and v > 0:
             through = distance[parent[v]] + round_trip(down[v], up[v], a, q)
             if through < distance[v] or not copies_below[v]:
@@ -67,7 +72,6 @@ def serve(tree: LoadedTree, stores: Mask, service: Service) -> tuple[float, floa
         if copies_below[v]:
             push += charge(tree.above[v, S], down[v])
         query += charge(tree.query_rate[v], distance[v])
-    for v in range(len(parent)):
         answered[server[v]] += tree.query_rate[v]
     return push, query
 
@@ -123,25 +127,3 @@ class TreeTraffic:
         a, q = tree.result_size, tree.query_size
         push = np.where(copies < copies[0], tree.below[:, S], 0.0), np.where(copies > 0, tree.above[:, S], 0.0)
         return loaded_channels(tree, push, (q * upward + a * downward, a * upward + q * downward))
-
-
-COPIES_ABOVE, COPIES_BELOW, COPIES_ON_BOTH_SIDES = range(3)
-
-
-@kernel
-def price_link_states(tree: LoadedTree, state_cost: Floats) -> None:
-    """Each link's cost with copies only above it, only below it, and at both of its ends."""
-    a, q = tree.result_size, tree.query_size
-    for v in range(len(tree.parent)):
-        up, down = tree.up[v], tree.down[v]
-        push_up, push_down = charge(tree.below[v, S], up), charge(tree.above[v, S], down)
-        state_cost[v, COPIES_ABOVE] = push_up + charge(tree.below[v, R], round_trip(down, up, a, q))
-        state_cost[v, COPIES_BELOW] = push_down + charge(tree.above[v, R], round_trip(up, down, a, q))
-        state_cost[v, COPIES_ON_BOTH_SIDES] = push_up + push_down
-
-
-def link_states(tree: LoadedTree) -> Floats:
-    """The table that `price_link_states` fills."""
-    state_cost = np.empty((len(tree.parent), 3))
-    price_link_states(tree, state_cost)
-    return state_cost

@@ -13,6 +13,7 @@ from storeplace.model.arrays import Floats, Indices
 from storeplace.model.data import NetworkData
 from storeplace.model.options import Options
 from storeplace.tree.kernels import kernel
+from storeplace.tree.prefetch import AHEAD, prefetch
 from storeplace.tree.rooted import RootedTree
 
 S, R = 0, 1
@@ -46,15 +47,20 @@ def channel_rates(tree: LoadedTree, source_rate: Floats, query_rate: Floats, pas
     """Fill in the rates of `tree` from those of its nodes. `passed` is scratch space."""
     node, parent, below, above = tree.node, tree.parent, tree.below, tree.above
     for v in range(len(node)):
+        soon = node[min(v + AHEAD, len(node) - 1)]
+        prefetch(source_rate, soon)
+        prefetch(query_rate, soon)
         below[v, S] = source_rate[node[v]]
         below[v, R] = tree.query_rate[v] = query_rate[node[v]]
     for v in range(len(node) - 1, 0, -1):
-        for rate in (S, R):
+        prefetch(below, parent[max(v - AHEAD, 0)])
+        for rate in range(2):
             above[v, rate] = below[parent[v], rate]
             below[parent[v], rate] += below[v, rate]
     above[0] = passed[0] = 0.0
     for v in range(1, len(node)):
-        for rate in (S, R):
+        prefetch(passed, parent[min(v + AHEAD, len(node) - 1)])
+        for rate in range(2):
             above[v, rate] += passed[parent[v], rate]
             passed[parent[v], rate] += below[v, rate]
             passed[v, rate] = above[v, rate]

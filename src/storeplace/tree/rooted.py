@@ -11,6 +11,7 @@ import numpy as np
 from storeplace.model.arrays import Floats, Indices
 from storeplace.model.links import Links
 from storeplace.tree.kernels import kernel
+from storeplace.tree.prefetch import AHEAD, prefetch
 
 _DEGREE, _NEIGHBOUR, _CHANNEL = range(3)
 
@@ -45,10 +46,16 @@ def peel_leaves(
     node, parent, up, down = tree
     size = len(node)
     for link in range(len(tail)):
-        for end, other, channel in ((tail[link], head[link], 2 * link), (head[link], tail[link], 2 * link + 1)):
-            ends[end, _DEGREE] += 1
-            ends[end, _NEIGHBOUR] ^= other
-            ends[end, _CHANNEL] ^= channel
+        soon = min(link + AHEAD, len(tail) - 1)
+        prefetch(ends, tail[soon])
+        prefetch(ends, head[soon])
+        one, other = tail[link], head[link]
+        ends[one, _DEGREE] += 1
+        ends[one, _NEIGHBOUR] ^= other
+        ends[one, _CHANNEL] ^= 2 * link
+        ends[other, _DEGREE] += 1
+        ends[other, _NEIGHBOUR] ^= one
+        ends[other, _CHANNEL] ^= 2 * link + 1
     ends[root, _DEGREE] += 2  # So that the root never looks like a leaf.
 
     # Writing always and advancing only for a leaf avoids a branch that the processor cannot predict.
@@ -59,6 +66,9 @@ def peel_leaves(
     for position in range(size - 1, 0, -1):
         if position <= free:
             return False
+        if position - 2 * AHEAD > free:
+            prefetch(ends, node[position - 2 * AHEAD])
+            prefetch(ends, ends[node[position - AHEAD], _NEIGHBOUR])
         leaf = node[position]
         if ends[leaf, _DEGREE] != 1:
             return False
@@ -68,15 +78,18 @@ def peel_leaves(
         ends[above, _NEIGHBOUR] ^= leaf
         ends[above, _CHANNEL] ^= ends[leaf, _CHANNEL] ^ 1
         ends[leaf, _NEIGHBOUR] = position
-        up[position] = ends[leaf, _CHANNEL]  # Parked here so that the costs can be fetched in a loop of their own.
+        up[position] = ends[leaf, _CHANNEL]  # Parked here until the costs are fetched below.
         node[free] = above
         free -= int(ends[above, _DEGREE] == 1)
 
     node[0], parent[0], up[0], down[0] = root, 0, 0.0, 0.0
     ends[root, _NEIGHBOUR] = 0
     for position in range(1, size):
+        soon = min(position + AHEAD, size - 1)
+        prefetch(ends, parent[soon])
+        prefetch(cost, int(up[soon]) >> 1)
+        prefetch(reverse_cost, int(up[soon]) >> 1)
         parent[position] = ends[parent[position], _NEIGHBOUR]
-    for position in range(1, size):
         channel = int(up[position])
         forth, back = cost[channel >> 1], reverse_cost[channel >> 1]
         up[position] = back if channel & 1 else forth
