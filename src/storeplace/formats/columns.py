@@ -63,7 +63,7 @@ class Fields:
         if np.isinf(values).any() and (overflowed := parsed.is_infinite() & ~column.str.contains("(?i)inf")).any():
             self._refuse(field, overflowed, f"is too large. {expectation(field)}")
         check_values(values, field, lambda row: self.where(field, row))
-        return np.abs(parsed.to_numpy())  # A plan should not show a typed "-0".
+        return parsed.abs().to_numpy(writable=True)  # A plan should not show a typed "-0".
 
     def store_codes(self) -> Floats:
         """The `Store` of each row, with NaN for a blank."""

@@ -20,8 +20,10 @@ def parse_table(source: Source) -> Table:
     content = source.utf8()
     if b"\n" not in content:
         content = content.replace(b"\r", b"\n")
-    cells, lines = _regular_cells(content) or _irregular_cells(content, source.name)
-    cells = tidied(cells)
+    regular = _regular_cells(content)
+    cells, lines = regular or _irregular_cells(content, source.name)
+    if not regular or _may_need_tidying(content):
+        cells = tidied(cells)
     if all(column.has_nulls() for column in cells):
         filled = cells.select(pl.any_horizontal(pl.all().is_not_null())).to_series()
         cells, lines = cells.filter(filled), lines[filled.to_numpy()]
@@ -37,6 +39,11 @@ def parse_table(source: Source) -> Table:
 
 def _row(lines: Lines, index: int) -> str:
     return f"row {lines[index]}"
+
+
+def _may_need_tidying(content: bytes) -> bool:
+    """Whether a cell could have outer blanks or be an empty quote. Ruling that out is far cheaper than tidying."""
+    return not content.isascii() or any(byte in content for byte in b' "\t\r\v\f')
 
 
 def _regular_cells(content: bytes) -> tuple[pl.DataFrame, Lines] | None:

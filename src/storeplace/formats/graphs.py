@@ -82,7 +82,7 @@ def _unique_names(nodes: Sequence[Node]) -> tuple[dict[str, str], list[str]]:
 
 def _table(names: Mapping[str, list[str]], attributes: Sequence[Mapping[str, str]], places: Places) -> Table:
     keys = dict.fromkeys(key for values in attributes for key in values if folded(key) not in names)
-    cells = {key: [values.get(key, "").strip() or None for values in attributes] for key in keys}
-    columns = [pl.Series(heading, column, pl.String) for heading, column in (*names.items(), *cells.items())]
+    ends = [pl.Series(heading, column, pl.String) for heading, column in names.items()]
+    columns = [pl.Series(key, [row.get(key, "").strip() or None for row in attributes], pl.String) for key in keys]
     # Exporters declare attributes that nothing has, and an empty "cost" must not hide a filled "weight".
-    return Table([column for column in columns if column.name in names or column.count()], places, expects_extras=True)
+    return Table(ends + [column for column in columns if column.count()], places, expects_extras=True)

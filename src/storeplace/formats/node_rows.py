@@ -64,13 +64,16 @@ def check_strangers(rows: NodeRows, names: Names) -> list[str]:
 
 def node_values(tables: Sequence[NodeRows], fallback_rates: Mapping[str, float], count: int) -> dict[str, Any]:
     """The per-node fields of `NetworkData`. A later table overrides an earlier one, except where it is blank."""
-    merged = {field: np.full(count, rate) for field, rate in fallback_rates.items()}
+    merged: dict[str, Any] = {field: np.full(count, rate) for field, rate in fallback_rates.items()}
     for rows in tables:
         known = rows.numbers >= 0
         for field, values in rows.values.items():
             if field not in merged:
                 merged[field] = np.full(count, np.inf if field == "capacity" else 0.0)
             filled = known & ~np.isnan(values)
-            merged[field][rows.numbers[filled]] = values[filled]
-    store = {"store": merged.pop("store").astype(np.int8)} if "store" in merged else {}
-    return node_fields(merged, count, lambda field, _: field) | store
+            chosen = slice(None) if filled.all() else filled
+            merged[field][rows.numbers[chosen]] = values[chosen]
+    if "store" in merged:
+        merged["store"] = merged["store"].astype(np.int8)
+    defaults = node_fields({}, count, lambda field, _: field)
+    return defaults | merged | {"has_rates": "source_rate" in merged or "query_rate" in merged}
