@@ -9,7 +9,7 @@ from storeplace.model.arrays import Floats, Indices, Mask
 from storeplace.model.solution import Channels
 from storeplace.tree.kernels import kernel
 from storeplace.tree.prefetch import AHEAD, prefetch
-from storeplace.tree.rates import LoadedTree, R, S
+from storeplace.tree.rates import LoadedTree, S
 
 
 class Service(NamedTuple):
