@@ -11,7 +11,7 @@ from storeplace.model.arrays import Floats, Mask, Names
 from storeplace.model.errors import InputError
 from storeplace.model.from_arrays import NO_COST_NOTE
 from storeplace.model.links import Links, merge_rows
-from storeplace.model.values import expectation
+from storeplace.model.values import check_values, expectation
 
 
 def row_costs(fields: Fields, undirected: Mask | None) -> tuple[Floats, Floats]:
@@ -25,10 +25,31 @@ def row_costs(fields: Fields, undirected: Mask | None) -> tuple[Floats, Floats]:
                 f"Add the {fields.places.column_noun} cost, for the way from the first node to the second."
             )
         return np.ones(count), np.ones(count)
-    cost = fields.numbers("cost")
+    cost = np.ones(count) if fields.columns["cost"] is fields.columns.get("pdr") else fields.numbers("cost")
     if (blank := np.isnan(cost)).any():
         raise InputError(f"{fields.where('cost', int(blank.argmax()))}: no cost is given. {expectation('cost')}")
+    if "pdr" in fields.columns:
+        cost = _with_retransmissions(cost, back, fields)
     return cost, back if undirected is None else np.where(undirected & np.isnan(back), cost, back)
+
+
+def _with_retransmissions(cost: Floats, back: Floats, fields: Fields) -> Floats:
+    """`cost` times the expected number of tries, 1 / pdr, until a packet gets through."""
+    if (two_way := ~np.isnan(back)).any():
+        raise InputError(
+            f"{fields.where('reverse_cost', int(two_way.argmax()))}: pdr holds for one direction, so the way back "
+            "has none. Give each direction its own row."
+        )
+    delivered = fields.shares("pdr")
+    if (blank := np.isnan(delivered)).any():
+        raise InputError(
+            f"{fields.where('pdr', int(blank.argmax()))}: no pdr is given. "
+            "Give the share of packets that arrive, or 0 to close the channel."
+        )
+    with np.errstate(over="ignore"):
+        expected = np.divide(cost, delivered, out=np.full(len(cost), np.inf), where=delivered > 0)
+    check_values(expected, "cost", lambda row: fields.where("pdr", row))
+    return expected
 
 
 def links_of(rows: Links, names: Names, *, priced: bool, in_order: bool) -> tuple[Links, list[str]]:

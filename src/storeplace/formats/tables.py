@@ -1,4 +1,4 @@
-"""What every format is parsed into: tables of text that remember where their rows came from."""
+"""What every format is parsed into: tables that remember where their rows came from."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -26,11 +26,14 @@ class Places:
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """Columns of text, each named by its heading as typed. Cells have no outer blanks, and an empty one is null."""
+    """Columns of text or Float64, named by their headings as typed. Text has no outer blanks; a blank is null."""
 
     columns: Sequence[pl.Series]
     places: Places
     expects_extras: bool = False  # Graph files are full of other tools' attributes, which deserve no note.
+    expects_decimal_commas: bool = False  # Semicolons between cells suggest that 1.234 may be a thousand.
+    has_headings: bool = True  # False where the columns were named by their position.
+    notes: Sequence[str] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +45,7 @@ class NetworkTables:
     undirected: Mask | None = None  # The link rows whose cost holds both ways by the format's own definition.
     name_of_id: Mapping[str, str] = field(default_factory=dict)  # Where nodes have ids besides their names.
     notes: Sequence[str] = ()
+    nodes_are_listed: bool = False  # `nodes` is like a nodes file, not a graph's declaration of its nodes.
 
 
 def tidied(cells: pl.DataFrame) -> pl.DataFrame:
