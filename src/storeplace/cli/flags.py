@@ -2,10 +2,11 @@
 
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, get_args
 
 from typer import Argument, Option
 
+from storeplace.formats.read_options import CostRule, FormatName
 from storeplace.model.options import Method, Options
 
 
@@ -18,11 +19,11 @@ class InputFlags:
         Argument(
             metavar="NETWORK",
             readable=False,  # The reader has the better message.
-            help="The links: CSV (from,to,cost,reverse_cost), GraphML or node-link JSON.",
+            help="The links: a table (from,to,cost,reverse_cost), a cost matrix, a graph file or a radio map; - for stdin.",
         ),
     ]
     nodes: Annotated[
-        Path | None, Option(metavar="FILE", readable=False, help="A CSV of nodes: node,source_rate,query_rate.")
+        Path | None, Option(metavar="FILE", readable=False, help="A table of nodes: node,source_rate,query_rate.")
     ] = None
     source_rate: Annotated[
         float | None, Option(metavar="X", help="Data produced per unit of time by each node that the files give none.")
@@ -30,6 +31,20 @@ class InputFlags:
     query_rate: Annotated[
         float | None, Option(metavar="X", help="Queries asked per unit of time by each node that the files give none.")
     ] = None
+    source: Annotated[
+        list[str] | None, Option(metavar="NODE=RATE", help="Set one node's source rate. Repeat the flag for each.")
+    ] = None
+    format: Annotated[
+        FormatName | None,
+        Option(
+            metavar="NAME", help=f"Read NETWORK as one of {', '.join(get_args(FormatName))}, whatever it looks like."
+        ),
+    ] = None
+    cost_column: Annotated[str | None, Option(metavar="NAME", help="The column or attribute to take as cost.")] = None
+    cost: Annotated[CostRule | None, Option(help="Price each link by its great-circle length in km.")] = None
+    largest_component: Annotated[
+        bool, Option("--largest-component", help="Keep only the largest connected part of the network.")
+    ] = False
 
     @property
     def files(self) -> list[Path]:

@@ -6,6 +6,8 @@ import storeplace
 from storeplace.cli.flags import InputFlags, OutputFlags, keywords
 from storeplace.cli.messages import show_notes
 from storeplace.formats.output import check_plan_target, plan_json, write_plan
+from storeplace.model.errors import InputError
+from storeplace.model.wording import quoted
 
 
 def check_output(outputs: OutputFlags, inputs: InputFlags) -> None:
@@ -16,9 +18,22 @@ def check_output(outputs: OutputFlags, inputs: InputFlags) -> None:
 
 def read_network(inputs: InputFlags) -> storeplace.Network:
     """Read the input and show its notes at once, since they may explain a failure to solve."""
-    network = storeplace.read(**keywords(inputs))
+    network = storeplace.read(**keywords(inputs) | {"source": _source_rates(inputs.source or [])})
     show_notes(network.notes)
     return network
+
+
+def _source_rates(settings: list[str]) -> dict[str, float]:
+    rates: dict[str, float] = {}
+    for setting in settings:
+        node, _, rate = (part.strip() for part in setting.rpartition("="))
+        if node in rates:
+            raise InputError(f"--source: node {quoted(node)} is given twice. Give it one rate.")
+        try:
+            rates[node] = float(rate if node else "")
+        except ValueError:
+            raise InputError(f"--source: {quoted(setting)} is not NODE=RATE. Write it like sensor=2.5.") from None
+    return rates
 
 
 def deliver(plan: storeplace.Plan, outputs: OutputFlags) -> None:

@@ -62,9 +62,9 @@ def check_strangers(rows: NodeRows, names: Names) -> list[str]:
     return [f"{places.file}: left out {counted(len(idle), 'node')} that no link mentions: {listed(idle)}.{hint}"]
 
 
-def node_values(tables: Sequence[NodeRows], fallback_rates: Mapping[str, float], count: int) -> dict[str, Any]:
+def node_values(tables: Sequence[NodeRows], fallbacks: Mapping[str, float], count: int) -> dict[str, Any]:
     """The per-node fields of `NetworkData`. A later table overrides an earlier one, except where it is blank."""
-    merged: dict[str, Any] = {field: np.full(count, rate) for field, rate in fallback_rates.items()}
+    merged: dict[str, Any] = {field: np.full(count, float(value)) for field, value in fallbacks.items()}
     for rows in tables:
         known = rows.numbers >= 0
         for field, values in rows.values.items():

@@ -1,19 +1,34 @@
-"""`read`: a network from files."""
+"""`read`: a network from files or data frames."""
 
+from collections.abc import Hashable, Mapping
 from os import PathLike
+from typing import Any, Protocol
 
+from storeplace.formats.read_options import CostRule, FormatName, ReadOptions
+from storeplace.model.errors import InputError
 from storeplace.model.network import Network
-from storeplace.model.values import checked_number
+
+
+class Frame(Protocol):
+    """A pandas or Polars data frame."""
+
+    @property
+    def columns(self) -> Any: ...
 
 
 def read(
-    network: str | PathLike[str],
-    nodes: str | PathLike[str] | None = None,
+    network: str | PathLike[str] | Frame,
+    nodes: str | PathLike[str] | Frame | None = None,
     *,
     source_rate: float | None = None,
     query_rate: float | None = None,
+    source: Mapping[Hashable, float] | None = None,
+    format: FormatName | None = None,
+    cost_column: str | None = None,
+    cost: CostRule | None = None,
+    largest_component: bool = False,
 ) -> Network:
-    r"""Read a network from a CSV, GraphML or node-link JSON file. The content decides the format, not the name.
+    r"""Read a network from a table, a graph file or a radio map. The content decides the format, not the name.
 
     Links carry `cost` and `reverse_cost`. A link given once costs the same both ways, of parallel links the
     cheapest in each direction counts, and without costs each hop costs 1. `Network.notes` lists each such
@@ -21,14 +36,24 @@ def read(
 
     Parameters
     ----------
-    network : str or path
-        A CSV file with the columns `from`, `to`, `cost` and `reverse_cost`, or a graph file whose edges and
-        nodes carry the columns as attributes.
-    nodes : str or path, optional
-        A CSV file with the column `node` and any of `source_rate`, `query_rate`, `storage_cost`, `store` and
-        `capacity`. Its values override a graph file's.
+    network : path, "-" for standard input, or a pandas or Polars frame
+        A table with the columns `from`, `to`, `cost` and `reverse_cost`, a square cost matrix, a graph file whose
+        edges and nodes carry the columns as attributes, or a measured radio network.
+    nodes : the same, optional
+        A table with the column `node` and any of `source_rate`, `query_rate`, `storage_cost`, `store`, `capacity`,
+        `latitude` and `longitude`. Its values override those in `network`.
     source_rate, query_rate : float, optional
         The rate of every node for which the files give none.
+    source : mapping, optional
+        The source rates of single nodes, which override the files.
+    format : str, optional
+        The format of `network`, where its content misleads.
+    cost_column : str, optional
+        The column or attribute to take as the cost.
+    cost : "distance", optional
+        Price each link by its great-circle length in km.
+    largest_component : bool
+        Keep only the largest part that open links join.
 
     Returns
     -------
@@ -52,11 +77,20 @@ def read(
     ('edge', 'hub')
     """
     # These load Polars, which `import storeplace` should not wait for.
+    from storeplace.formats.adjustments import adjusted
     from storeplace.formats.assembly import assemble
     from storeplace.formats.recognition import parse_network, parse_nodes
-    from storeplace.formats.source import load
 
-    rates = {"source_rate": source_rate, "query_rate": query_rate}
-    fallback_rates = {field: checked_number(rate, field, field) for field, rate in rates.items() if rate is not None}
-    tables = parse_network(load(network))
-    return Network(assemble(tables, None if nodes is None else parse_nodes(load(nodes)), fallback_rates))
+    options = ReadOptions(
+        source_rate=source_rate,
+        query_rate=query_rate,
+        source=source,
+        format=format,
+        cost_column=cost_column,
+        cost=cost,
+        largest_component=largest_component,
+    )
+    if all(isinstance(given, str | PathLike) and str(given) == "-" for given in (network, nodes)):
+        raise InputError("the network and the nodes cannot both come from standard input. Put one in a file.")
+    tables = parse_network(network, format)
+    return Network(adjusted(assemble(tables, None if nodes is None else parse_nodes(nodes), options), options))

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, get_args
 
+import numpy as np
+
 from storeplace.model.errors import InputError
 from storeplace.model.values import checked_number
 from storeplace.model.wording import quoted, suggestion
@@ -21,6 +23,12 @@ def check_choice(value: object, choices: Sequence[str], field: str) -> None:
     if not isinstance(value, str) or value not in choices:
         way_out = suggestion(value, choices) or f" Give one of {', '.join(choices)}."
         raise InputError(f"{flag(field)}: {quoted(value)} is not a choice.{way_out}")
+
+
+def check_switch(value: object, field: str) -> None:
+    """Refuse a `value` such as "no", which Python would take for true."""
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{field}: {quoted(value)} is not a choice. Give True or False.")
 
 
 @dataclass(frozen=True, kw_only=True)

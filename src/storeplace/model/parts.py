@@ -21,6 +21,13 @@ def part_numbers(links: Links, size: int) -> Indices:
     return part
 
 
+def largest_part(data: NetworkData) -> Mask:
+    """The nodes of the largest part that open links join."""
+    part = part_numbers(data.links.usable(), len(data))
+    keep: Mask = part == np.bincount(part).argmax()
+    return keep
+
+
 def busy_part(data: NetworkData, busy: Mask) -> Mask:
     """The nodes of the one part that holds every `busy` node, or of the largest part if no node is busy.
 

@@ -1,0 +1,52 @@
+"""The keywords of `storeplace.read`, checked once."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from typing import Literal, get_args
+
+from storeplace.model.errors import InputError
+from storeplace.model.options import check_choice, check_switch, flag
+from storeplace.model.values import checked_number
+from storeplace.model.wording import quoted
+
+FormatName = Literal[
+    "csv", "matrix", "xlsx", "parquet", "gml", "graphml", "node-link", "netjson", "meshviewer", "zigbee2mqtt", "k7"
+]
+CostRule = Literal["distance"]
+
+_FALLBACK_FIELDS = ("source_rate", "query_rate")
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadOptions:
+    """`storeplace.read` documents these."""
+
+    source_rate: float | None = None
+    query_rate: float | None = None
+    source: Mapping[Hashable, float] | None = None
+    format: FormatName | None = None
+    cost_column: str | None = None
+    cost: CostRule | None = None
+    largest_component: bool = False
+
+    def __post_init__(self) -> None:
+        for field, value in self.fallbacks.items():
+            checked_number(value, field, flag(field))
+        if not isinstance(self.source, Mapping | None):
+            raise InputError('source must map nodes to rates, such as {"sensor": 2.5}.')
+        for node, rate in (self.source or {}).items():
+            checked_number(rate, "source_rate", f"--source {quoted(node)}")
+        if self.format is not None:
+            check_choice(self.format, get_args(FormatName), "format")
+        if not isinstance(self.cost_column, str | None):
+            raise InputError('cost_column must be a column\'s heading, such as "latency".')
+        if self.cost is not None:
+            check_choice(self.cost, get_args(CostRule), "cost")
+            if self.cost_column is not None:
+                raise InputError("--cost and --cost-column both say what links cost. Give one of them.")
+        check_switch(self.largest_component, "largest_component")
+
+    @property
+    def fallbacks(self) -> dict[str, float]:
+        """The values of the nodes for which the files give none."""
+        return {field: getattr(self, field) for field in _FALLBACK_FIELDS if getattr(self, field) is not None}
