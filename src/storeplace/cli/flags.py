@@ -19,7 +19,7 @@ class InputFlags:
         Argument(
             metavar="NETWORK",
             readable=False,  # The reader has the better message.
-            help="The links: a table (from,to,cost,reverse_cost), a cost matrix, a graph file or a radio map; - for stdin.",
+            help="The links: a table (from,to,cost), a cost matrix, a graph file or a radio map; - for stdin.",
         ),
     ]
     nodes: Annotated[

@@ -18,7 +18,9 @@ def check_output(outputs: OutputFlags, inputs: InputFlags) -> None:
 
 def read_network(inputs: InputFlags) -> storeplace.Network:
     """Read the input and show its notes at once, since they may explain a failure to solve."""
-    network = storeplace.read(**keywords(inputs) | {"source": _source_rates(inputs.source or [])})
+    arguments = keywords(inputs)
+    arguments["source"] = _source_rates(inputs.source or [])
+    network = storeplace.read(**arguments)
     show_notes(network.notes)
     return network
 

@@ -48,7 +48,7 @@ def assemble(tables: NetworkTables, nodes_file: Table | None, options: ReadOptio
     )
     if len(names) > MOST_NODES:
         raise InputError(
-            f"{link_fields.places.file}: there are {len(names):,} nodes, and the most is {MOST_NODES:,}. Plan it in parts."
+            f"{link_fields.places.file}: {len(names):,} nodes, and the most is {MOST_NODES:,}. Plan it in parts."
         )
     rows = Links(tail, head, *costs)
     links, link_notes = links_of(rows, names, priced="cost" in link_fields.columns, in_order=in_order)
