@@ -1,18 +1,28 @@
-"""GraphML files.
+"""GraphML files, with the labels and positions that yEd keeps in its own elements.
 
 NetworkX's reader is not used: it forgets which end of an undirected edge came first, and `reverse_cost` needs that.
 """
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
-from storeplace.formats.graphs import Edge, Node, graph_tables
+from storeplace.formats.conventions import conventional_tables, with_fallbacks
+from storeplace.formats.graphs import Edge, Node
 from storeplace.formats.source import Source
 from storeplace.formats.tables import NetworkTables
 from storeplace.model.errors import InputError
-from storeplace.model.wording import counted, printable, quoted
+from storeplace.model.wording import counted, quoted
 
 if TYPE_CHECKING:
     from xml.etree.ElementTree import Element
+
+_IS_DIRECTED = {"directed": True, "true": True, "1": True, "undirected": False, "false": False, "0": False}
+
+
+class _Keys(NamedTuple):
+    """The attributes that the file declares for nodes, or for edges."""
+
+    names: dict[str, str]
+    defaults: dict[str, str]
 
 
 def recognises(source: Source) -> bool:
@@ -20,58 +30,82 @@ def recognises(source: Source) -> bool:
 
 
 def parse(source: Source) -> NetworkTables:
-    root = _root(source)
-    graphs = root.findall("{*}graph")
-    if len(graphs) != 1:
-        raise InputError(f"{source.name}: the file holds {counted(len(graphs), 'graph')}. Give a file with one.")
-    if root.find(".//{*}hyperedge") is not None:
-        raise InputError(f"{source.name}: a hyperedge has no cost per direction. Replace it with edges.")
-    key_names = {key.get("id", ""): key.get("attr.name", key.get("id", "")) for key in root.iterfind("{*}key")}
-    node_defaults, edge_defaults = _defaults(root, "node", key_names), _defaults(root, "edge", key_names)
-
-    def attributes(element: "Element") -> dict[str, str]:
-        keyed = ((data.get("key", ""), data.text or "") for data in element.iterfind("{*}data"))
-        return {key_names.get(key, key): text for key, text in keyed}
-
-    def required(element: "Element", name: str, kind: str, position: int) -> str:
-        if value := element.get(name, "").strip():
-            return value
-        raise InputError(f'{source.name}, {kind} {position}: it has no {name}. Add {name}="…" to the element.')
-
-    nodes = [
-        Node(required(node, "id", "node", position), node_defaults | attributes(node))
-        for position, node in enumerate(root.iterfind(".//{*}node"), 1)
-    ]
+    file, root = source.name, _root(source)
+    node_keys, edge_keys = _keys(root, "node"), _keys(root, "edge")
+    nodes: list[Node] = []
     edges: list[Edge] = []
+    groups = []
     for graph in root.iterfind(".//{*}graph"):
-        directed_by_default = "false" if graph.get("edgedefault") == "undirected" else "true"
+        directed = _is_directed(graph, "edgedefault", file, by_default=True)
+        for node in graph.iterfind("{*}node"):
+            nodes.append(Node(_required(node, "id", f"{file}, node {len(nodes) + 1}"), _attributes(node, node_keys)))
+            if node.find("{*}graph") is not None:
+                groups.append(nodes[-1].id)
         for edge in graph.iterfind("{*}edge"):
-            tail, head = (required(edge, end, "edge", len(edges) + 1) for end in ("source", "target"))
-            undirected = edge.get("directed", directed_by_default) in ("false", "0")
-            edges.append(Edge(tail, head, edge_defaults | attributes(edge), undirected))
-    return graph_tables(source.name, nodes, edges)
+            place = f"{file}, edge {len(edges) + 1}"
+            tail, head = _required(edge, "source", place), _required(edge, "target", place)
+            undirected = not _is_directed(edge, "directed", place, by_default=directed)
+            edges.append(Edge(tail, head, _attributes(edge, edge_keys), undirected))
+    return conventional_tables(file, nodes, edges, groups)
 
 
 def _root(source: Source) -> "Element":
-    from defusedxml import DefusedXmlException, ElementTree
+    from storeplace.formats.xml_document import load_xml
 
-    try:
-        root: Element = ElementTree.fromstring(source.content)
-    except DefusedXmlException:
-        raise InputError(f"{source.name}: XML entities are not expanded. Remove the DOCTYPE that has them.") from None
-    except (ElementTree.ParseError, LookupError, ValueError) as error:
-        raise InputError(
-            f"{source.name}: this is not valid XML ({printable(error)}). Correct it or export it again."
-        ) from None
+    root = load_xml(source)
     if (tag := root.tag.rpartition("}")[2]) != "graphml":
         raise InputError(f"{source.name}: this XML starts with {quoted(tag)}, not graphml. Export it as GraphML.")
+    if (count := len(root.findall("{*}graph"))) != 1:
+        raise InputError(f"{source.name}: the file holds {counted(count, 'graph')}. Give a file with one.")
+    if root.find(".//{*}hyperedge") is not None:
+        raise InputError(f"{source.name}: a hyperedge has no cost per direction. Replace it with edges.")
     return root
 
 
-def _defaults(root: "Element", kind: str, key_names: dict[str, str]) -> dict[str, str]:
-    """The attributes that every node, or every edge, has unless it says otherwise."""
-    return {
-        key_names[key.get("id", "")]: default
-        for key in root.iterfind("{*}key")
-        if key.get("for", "all") in (kind, "all") and (default := key.findtext("{*}default"))
-    }
+def _keys(root: "Element", kind: str) -> _Keys:
+    declared = root.findall(".//{*}key")
+    own = [key for key in declared if key.get("for", "all") in (kind, "all")]
+    # Where a node key and an edge key share an id, the later one in this order counts.
+    names = {key.get("id", ""): key.get("attr.name") or key.get("id", "") for key in (*declared, *own)}
+    return _Keys(names, {names[key.get("id", "")]: text for key in own if (text := key.findtext("{*}default"))})
+
+
+def _attributes(element: "Element", keys: _Keys) -> dict[str, str]:
+    given = dict(element.attrib)  # Hand-written files say <edge weight="2">.
+    drawn: dict[str, str] = {}
+    for data in element.iterfind("{*}data"):
+        if text := (data.text or "").strip():
+            given[keys.names.get(data.get("key", ""), data.get("key", ""))] = text
+        if len(data):
+            drawn = with_fallbacks(drawn, _drawing(data))
+    return keys.defaults | with_fallbacks(given, drawn)
+
+
+def _drawing(data: "Element") -> dict[str, str]:
+    """The label and the centre of a shape from yEd."""
+    labels = (label for tag in ("NodeLabel", "EdgeLabel", "Label.Text") for label in data.iterfind(f".//{{*}}{tag}"))
+    drawn = {"label": next(filter(None, (" ".join((label.text or "").split()) for label in labels)), "")}
+    if (box := data.find(".//{*}Geometry")) is not None:
+        drawn |= {"x": _middle(box, "x", "width"), "y": _middle(box, "y", "height")}
+    return drawn
+
+
+def _middle(box: "Element", start: str, size: str) -> str:
+    try:
+        return repr(float(box.get(start, "")) + float(box.get(size, "0")) / 2)
+    except ValueError:
+        return ""
+
+
+def _required(element: "Element", name: str, place: str) -> str:
+    if value := element.get(name, "").strip():
+        return value
+    raise InputError(f'{place}: it has no {name}. Add {name}="…" to the element.')
+
+
+def _is_directed(element: "Element", name: str, place: str, *, by_default: bool) -> bool:
+    word = element.get(name, "").strip().lower()
+    if word and word not in _IS_DIRECTED:
+        choices = '"true" or "false"' if name == "directed" else '"directed" or "undirected"'
+        raise InputError(f"{place}: {name} is {quoted(word)}. Give {choices}.")
+    return _IS_DIRECTED.get(word, by_default)

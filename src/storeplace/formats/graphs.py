@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from storeplace.formats.columns import folded
+from storeplace.formats.headings import folded
 from storeplace.formats.tables import NetworkTables, Places, Table
 from storeplace.model.errors import InputError
 from storeplace.model.wording import counted, listed, quoted
@@ -59,8 +59,8 @@ def _node(names: Sequence[str], index: int) -> str:
 
 
 def _label(node: Node) -> str:
-    label = next((value for key, value in node.attributes.items() if folded(key) == "label"), "")
-    return label.strip() or node.id
+    labels = (value.strip() for key, value in node.attributes.items() if folded(key) == "label")
+    return next(filter(None, labels), node.id)
 
 
 def _unique_names(nodes: Sequence[Node]) -> tuple[dict[str, str], list[str]]:

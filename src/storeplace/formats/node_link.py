@@ -1,15 +1,24 @@
-"""Node-link JSON, as NetworkX and D3 write it."""
+"""Node-link JSON, as NetworkX, D3, Gephi and Cytoscape write it."""
 
-import json
+from collections.abc import Sequence
 from typing import Any
 
-from storeplace.formats.graphs import Edge, Node, graph_tables
+from storeplace.formats.conventions import conventional_tables
+from storeplace.formats.graphs import Edge, Node
+from storeplace.formats.headings import LINKS
+from storeplace.formats.json_document import load_json, text_of
 from storeplace.formats.source import Source
 from storeplace.formats.tables import NetworkTables
 from storeplace.model.errors import InputError
 from storeplace.model.wording import quoted
 
 _SHAPE = '{"nodes": [{"id": "a"}, {"id": "b"}], "links": [{"source": "a", "target": "b", "cost": 1}]}'
+_EDGE_LISTS = ("links", "edges")
+_GRAPH_HOLDERS = ("graph", "elements")
+_ATTRIBUTE_HOLDERS = ("position", "metadata", "properties", "attributes", "data")
+_NODE_IDS = ("id", "key")
+
+Record = dict[str, Any]
 
 
 def recognises(source: Source) -> bool:
@@ -17,63 +26,104 @@ def recognises(source: Source) -> bool:
 
 
 def parse(source: Source) -> NetworkTables:
-    try:
-        # Numbers stay text, so that ids stay as typed and costs take the same path as in any other format.
-        document = json.loads(source.utf8(), parse_int=str, parse_float=str, parse_constant=str)
-        return _tables(document, source.name)
-    except json.JSONDecodeError as error:
-        raise InputError(
-            f"{source.name}, line {error.lineno}, column {error.colno}: this is not valid JSON ({error.msg}). "
-            "Correct it or export it again."
-        ) from None
-    except RecursionError:
-        raise InputError(f"{source.name}: the JSON is nested too deeply. Write it like {_SHAPE}.") from None
-
-
-def _tables(document: Any, file: str) -> NetworkTables:
-    keys = [key for key in ("links", "edges") if isinstance(document, dict) and key in document]
-    if not keys:
-        raise InputError(f'{file}: the JSON has no "links" or "edges". Write it like {_SHAPE}.')
-    if sum(bool(document[key]) for key in keys) > 1:
+    file = source.name
+    graph = _graph(load_json(source), file)
+    filled = [key for key in _EDGE_LISTS if graph.get(key)]
+    if len(filled) > 1:
         raise InputError(f'{file}: the JSON has both "links" and "edges". Keep one.')
-    node_records = _records(document, "nodes", file)
-    edge_records = _records(document, next((key for key in keys if document[key]), keys[0]), file)
-
-    def required(record: dict[str, str], key: str, kind: str, position: int) -> str:
-        if value := record.get(key, "").strip():
-            return value
-        raise InputError(f'{file}, {kind} {position}: it has no "{key}". Write the file like {_SHAPE}.')
-
-    undirected = document.get("directed") is False
-    edges = [
-        Edge(required(edge, "source", "edge", position), required(edge, "target", "edge", position), edge, undirected)
-        for position, edge in enumerate(edge_records, 1)
-    ]
-    if node_records and not any("id" in node for node in node_records):
-        return graph_tables(file, _nodes_without_ids(node_records, edges, file), edges)
-    nodes = [Node(required(node, "id", "node", position), node) for position, node in enumerate(node_records, 1)]
-    return graph_tables(file, nodes, edges)
-
-
-def _nodes_without_ids(records: list[dict[str, str]], edges: list[Edge], file: str) -> list[Node]:
-    """D3's older form, in which edges give the position of a node in the list."""
-    nodes = [Node(str(index), {"label": node.get("name", "")} | node) for index, node in enumerate(records)]
+    directed = _is_directed(graph, file, by_default=True)
+    edges = []
+    for position, record in enumerate(_records(graph, filled[0], file) if filled else [], 1):
+        place = f"{file}, edge {position}"
+        tail, head = _end(record, LINKS.names["from"], place), _end(record, LINKS.names["to"], place)
+        edges.append(Edge(tail, head, _attributes(record), not _is_directed(record, place, by_default=directed)))
+    records = _node_records(graph, file)
     ends = {end for edge in edges for end in (edge.source, edge.target)}
-    if unknown := ends - {node.id for node in nodes}:
-        raise InputError(f'{file}: an edge mentions {quoted(min(unknown))}, but no node has an "id". Give each one.')
-    return nodes
+    nodes, notes = _nodes(records, ends, file)
+    return conventional_tables(file, nodes, edges, notes=notes)
 
 
-def _records(document: dict[str, Any], key: str, file: str) -> list[dict[str, str]]:
-    records = document.get(key, [])
+def _graph(document: Any, file: str) -> Record:
+    if isinstance(document, dict):
+        for inner in (document, *map(document.get, _GRAPH_HOLDERS)):
+            if isinstance(inner, dict) and not inner.keys().isdisjoint(_EDGE_LISTS):
+                return document | inner
+    raise InputError(f'{file}: the JSON has no "links" or "edges". Write it like {_SHAPE}.')
+
+
+def _node_records(graph: Record, file: str) -> list[Record]:
+    """The nodes as a list of objects, though the file may list bare ids or key its nodes by id."""
+    nodes = graph.get("nodes") or []
+    if isinstance(nodes, dict):
+        nodes = [node | {"id": key} if isinstance(node, dict) else None for key, node in nodes.items()]
+    if isinstance(nodes, list):
+        nodes = [{"id": node} if isinstance(node, str) else node for node in nodes]
+    return _records({"nodes": nodes}, "nodes", file)
+
+
+def _records(graph: Record, key: str, file: str) -> list[Record]:
+    records = graph[key]
     if not isinstance(records, list) or not all(isinstance(record, dict) for record in records):
         raise InputError(f'{file}: "{key}" is not a list of objects. Write the file like {_SHAPE}.')
-    return [{_text(name): _text(value) for name, value in record.items() if value is not None} for record in records]
+    return [_flattened(record) for record in records]
 
 
-def _text(value: object) -> str:
-    if isinstance(value, list):
-        return f"({', '.join(map(_text, value))})"  # NetworkX writes a tuple node as a list.
-    text = value if isinstance(value, str) else json.dumps(value)
-    # JSON can spell half a surrogate pair, which UTF-8 cannot hold.
-    return text.encode(errors="backslashreplace").decode()
+def _flattened(record: Record) -> Record:
+    """The members that are not null, with those that some tools keep one level down."""
+    holders = [record[key] for key in _ATTRIBUTE_HOLDERS if isinstance(record.get(key), dict)]
+    return {key: value for holder in (*holders, record) for key, value in holder.items() if value is not None}
+
+
+def _attributes(record: Record) -> dict[str, str]:
+    return {text_of(key): text_of(value) for key, value in record.items()}
+
+
+def _end(edge: Record, keys: Sequence[str], place: str) -> str:
+    usual = keys[1]  # "source" or "target", which win over an attribute called "from" or "to".
+    end = next((edge[key] for key in (usual, *keys) if key in edge), "")
+    if isinstance(end, dict):  # A D3 simulation replaces each end with its node.
+        end = next((end[key] for key in (*_NODE_IDS, "index", "name") if key in end), "")
+    if text := text_of(end).strip():
+        return text
+    raise InputError(f'{place}: it has no "{usual}". Write the file like {_SHAPE}.')
+
+
+def _is_directed(record: Record, place: str, *, by_default: bool) -> bool:
+    options = record.get("options")
+    if record.get("undirected") is True or (isinstance(options, dict) and options.get("type") == "undirected"):
+        return False
+    word = text_of(record["directed"] if record.get("directed") is not None else by_default).lower()
+    if word not in ("true", "1", "false", "0"):
+        raise InputError(f'{place}: "directed" is {quoted(word)}. Give true or false.')
+    return word in ("true", "1")
+
+
+def _nodes(records: Sequence[Record], ends: set[str], file: str) -> tuple[list[Node], list[str]]:
+    """The nodes under the ids that edges use. D3 before version 4 and NetworkX 1 use positions in the list."""
+    rows = [_attributes(record) for record in records]
+    positions = [str(index) for index in range(len(rows))]
+    key = next((key for key in _NODE_IDS if any(key in row for row in rows)), None)
+    if rows and key is None:
+        names = [row.get("name", row.get("label", "")).strip() for row in rows]
+        for ids in (positions, names):
+            if ends <= set(ids) and all(ids):
+                return list(map(Node, ids, rows)), []
+        stranger = min(ends - {*positions, *names} or ends)
+        raise InputError(f'{file}: an edge mentions {quoted(stranger)}, but no node has an "id". Give each one.')
+
+    ids = [row.get(key or "", "").strip() for row in rows]
+    if not all(ids):
+        raise InputError(f'{file}, node {ids.index("") + 1}: it has no "{key}". Write the file like {_SHAPE}.')
+    undeclared = ends.difference(ids)
+    if not undeclared or not ends <= set(positions):
+        return list(map(Node, ids, rows)), []
+    if undeclared != ends:
+        raise InputError(
+            f"{file}: no node has the id {quoted(min(undeclared))}, so edges may give ids or positions in the list of "
+            "nodes. Declare that node, or give ids in the edges."
+        )
+    nodes = [
+        Node(index, row | {"label": row.get("label") or row.get("name") or row_id})
+        for index, row_id, row in zip(positions, ids, rows, strict=True)
+    ]
+    return nodes, ['no edge mentions an id, so their ends are taken as positions in "nodes", counted from 0.']
