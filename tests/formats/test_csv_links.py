@@ -63,10 +63,6 @@ def test_each_assumption_is_one_note(text, forth, back, note):
     assert note in network.notes[0]
 
 
-def test_a_misspelt_column_gets_a_suggestion():
-    assert 'links.csv: the column "cots" is not used. Did you mean "cost"?' in read_text("from,to,cots\na,b,2").notes
-
-
 @pytest.mark.parametrize(
     ("text", "message"),
     [
@@ -83,13 +79,14 @@ def test_a_misspelt_column_gets_a_suggestion():
         (HEADER + 'a,b,1,1\n"b,c,1,1\nc,d,1,1\n', ", row 3: this is not valid CSV"),
         ("from,to,reverse_cost\na,b,1\n", ": there is a reverse_cost but no cost."),
         ("from,to,cost,Cost\na,b,1,2\n", ': the column "cost" appears more than once.'),
-        ("a,b,1\n", ': no column is called from or source or src; the first row has "a", "b", "1".'),
+        ("u,v,w\na,b,1", ': no column is called from or source or src; the first row has "u", "v", "w".'),
         (HEADER, ": there are no links."),
         (",,\n", ": every cell is empty."),
         ("", ": the file is empty."),
         ("\ufeff \n", ": the file is empty."),
         (b"\x89PNG\0\0", ": the file is binary"),
-        (b"from,to\nK\xf6ln,b\n", ", row 2: the text is not UTF-8."),
+        (b"from,to\nK\xc3\xb6ln,b\nK\xf6ln,c\n", ", row 3: this row is not UTF-8, but others are."),
+        ("from,to,cots\na,b,2", ': the column "cots" is not known. Did you mean "cost"?'),
     ],
 )
 def test_a_refusal_says_where_and_what(text, message):
@@ -102,7 +99,7 @@ def test_paths_that_cannot_be_read():
         read("link.csv")
     with pytest.raises(InputError, match="is a directory"):
         read(Path.cwd())
-    with pytest.raises(InputError, match="needs the path of a file, not a list"):
+    with pytest.raises(InputError, match="needs the path of a file or a pandas or Polars frame, not a list"):
         read([("a", "b")])
 
 

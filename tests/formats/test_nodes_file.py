@@ -60,4 +60,4 @@ def test_a_refusal_says_where_and_what(nodes, message):
 
 @pytest.mark.parametrize("rate", [-1, math.nan, math.inf, "3"])
 def test_a_bad_keyword_is_named(rate):
-    assert refusal(LINKS, source_rate=rate).startswith("source_rate: ")
+    assert refusal(LINKS, source_rate=rate).startswith("--source-rate: ")

@@ -125,6 +125,8 @@ def fields_of(table: Table, schema: Schema, cost_column: str | None = None) -> F
         raise _missing(table, schema.names[missing[0]], schema, unused)
 
     absent = [heading for field in schema.values if field not in chosen for heading in wanted.get(field, ())]
+    if cost_column is not None and any(folded(column.name).startswith("reverse_") for column in unused):
+        absent = [heading for heading in absent if heading == "pdr"]  # reverse_km is no slip for reverse_ms.
     notes = [*table.notes, *_unused_notes(table, [column.name for column in unused], absent)]
     if "pdr" in chosen:
         cost = chosen.setdefault("cost", chosen["pdr"])

@@ -1,78 +1,86 @@
-"""CSV files with a header row."""
+"""Tables in text, whatever separates their cells."""
 
 import csv
 import io
-from functools import partial
+import re
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
+from storeplace.formats.dialect import BLANKS, declared_separator, likely_separator, without_comments
+from storeplace.formats.grid import Grid
+from storeplace.formats.headings import LINKS, Schema
+from storeplace.formats.layout import headed_table
+from storeplace.formats.size_limit import BYTES_PER_CELL, check_size
 from storeplace.formats.source import Source
-from storeplace.formats.tables import Places, Table, tidied
+from storeplace.formats.tables import Table, tidied
 from storeplace.model.errors import InputError
 
-Lines = NDArray[np.int64]
+# Polars unpacks whatever starts like gzip, zlib or zstd, with no limit. Of these only "x^" is likely in a heading.
+_TAKEN_FOR_COMPRESSED = (b"\x1f", b"x\x01", b"x^", b"x\xda", b"(\xb5")
 
 
-def parse_table(source: Source) -> Table:
-    """The table in `source` without its empty rows. Rows keep the numbers of their lines in the file."""
+def parse_table(source: Source, schema: Schema = LINKS) -> Table:
+    """The table in `source`, which has a header."""
+    return headed_table(parse_grid(source, schema), schema)
+
+
+def parse_grid(source: Source, schema: Schema) -> Grid:
+    """The cells in `source` without empty rows and comments. Rows keep the numbers of their lines in the file."""
     content = source.utf8()
     if b"\n" not in content:
         content = content.replace(b"\r", b"\n")
-    regular = _regular_cells(content)
-    cells, lines = regular or _irregular_cells(content, source.name)
-    if not regular or _may_need_tidying(content):
-        cells = tidied(cells)
-    if all(column.has_nulls() for column in cells):
-        filled = cells.select(pl.any_horizontal(pl.all().is_not_null())).to_series()
-        cells, lines = cells.filter(filled), lines[filled.to_numpy()]
-    if cells.is_empty():
-        raise InputError(f"{source.name}: every cell is empty. Give a file with a header row and data.")
-    columns = [
-        column.slice(1).alias(column[0] or f"(unnamed column {position})")
-        for position, column in enumerate(cells, 1)
-        if column.count()
-    ]
-    return Table(columns, Places(source.name, partial(_row, lines[1:])))
+    separator, content = declared_separator(content.removesuffix(b"\x1a"))
+    separator = separator or likely_separator(content, schema, source.name)
+    content, notes = without_comments(content, separator, schema)
+    if separator == BLANKS:
+        content = re.sub(rb" +(?=\r?\n|\Z)", b"", content.replace(b"\t", b" "))
+    grid = _regular_grid(content, separator, source.name) or _irregular_grid(content, separator, source.name)
+    if grid.widths is not None or _may_need_tidying(content, separator):
+        grid = replace(grid, cells=tidied(grid.cells))
+    notes = [f"{source.name}: {note}" for note in notes]
+    return replace(grid, expects_decimal_commas=separator == ";", notes=notes).without_empty_rows()
 
 
-def _row(lines: Lines, index: int) -> str:
-    return f"row {lines[index]}"
-
-
-def _may_need_tidying(content: bytes) -> bool:
+def _may_need_tidying(content: bytes, separator: str) -> bool:
     """Whether a cell could have outer blanks or be an empty quote. Ruling that out is far cheaper than tidying."""
-    return not content.isascii() or any(byte in content for byte in b' "\t\r\v\f')
+    return not content.isascii() or any(byte in content for byte in b' "\t\r\v\f' if byte != ord(separator))
 
 
-def _regular_cells(content: bytes) -> tuple[pl.DataFrame, Lines] | None:
+def _regular_grid(content: bytes, separator: str, file: str) -> Grid | None:
     """Every row and its line, fast, or None for a file that Polars would refuse or misread."""
+    skipped = len(content[:4096]) - len(content[:4096].lstrip(b"\r\n"))
+    first_line, content = content.count(b"\n", 0, skipped) + 1, content[skipped:]
     has_quotes = b'"' in content
-    if content.startswith((b"\n", b"\r")) or (has_quotes and b', "' in content):
+    if content.startswith(_TAKEN_FOR_COMPRESSED) or (has_quotes and f'{separator} "'.encode() in content):
         return None
+    if separator == BLANKS and (content.startswith(b" ") or b"  " in content or b"\n " in content):
+        return None
+    if (width := content.count(separator.encode(), 0, content.find(b"\n"))) > 100:  # Short rows get padded to this.
+        check_size(width * content.count(b"\n") * BYTES_PER_CELL, file)
     try:
-        cells = pl.read_csv(content, has_header=False, infer_schema=False)
+        cells = pl.read_csv(content, has_header=False, infer_schema=False, separator=separator)
     except pl.exceptions.PolarsError:
         return None
     if has_quotes and len(cells) != content.count(b"\n") + (not content.endswith(b"\n")):
         return None  # A cell spans lines, so rows cannot be numbered by counting.
-    return cells, np.arange(1, len(cells) + 1)
+    if cells.width > 1 and cells.row(0).count(None) == cells.width:
+        return None  # An empty first row may be wider than the header, and would hide rows that are too long.
+    return Grid(file, cells, np.arange(first_line, first_line + len(cells)))
 
 
-def _irregular_cells(content: bytes, file: str) -> tuple[pl.DataFrame, Lines]:
+def _irregular_grid(content: bytes, separator: str, file: str) -> Grid:
     """The same through the standard library, which is slower but more lenient and says where it fails."""
-    reader = csv.reader(io.StringIO(content.decode(), newline=""), skipinitialspace=True, strict=True)
+    text = content.decode()
+    if separator != BLANKS:
+        text = re.sub(rf'" +(?=[{re.escape(separator)}\r\n]|\Z)', '"', text)
+    reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True, strict=True)
     rows: list[list[str]] = []
     lines, line = [], 1
     try:
         for row in reader:
             if "".join(row).strip():
-                if rows and "".join(row[len(rows[0]) :]).strip():
-                    raise InputError(
-                        f"{file}, row {line}: {len(row)} cells, but the header has {len(rows[0])}. "
-                        "Separate cells by commas, write decimals with a point, and quote names that hold a comma."
-                    )
                 rows.append(row)
                 lines.append(line)
             line = reader.line_num + 1
@@ -81,8 +89,11 @@ def _irregular_cells(content: bytes, file: str) -> tuple[pl.DataFrame, Lines]:
             f"{file}, row {line}: this is not valid CSV ({error}). "
             "Put quotes around whole cells only, and double any quote inside them."
         ) from None
+    widths = np.array([len(row) for row in rows], np.int64)
+    width = int(widths.max(initial=1))
+    check_size(width * len(rows) * BYTES_PER_CELL, file)
     columns = [
         pl.Series(str(position), [row[position] if position < len(row) else "" for row in rows], pl.String)
-        for position in range(len(rows[0]) if rows else 1)
+        for position in range(width)
     ]
-    return pl.DataFrame(columns), np.array(lines, np.int64)
+    return Grid(file, pl.DataFrame(columns), np.array(lines, np.int64), widths)
