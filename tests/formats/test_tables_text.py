@@ -125,7 +125,7 @@ def test_cost_column_brings_its_own_reverse():
     text = "from,to,cost,reverse_cost,ms,km,reverse_km\na,b,1,2,3,4,5"
     assert costs(read_text(text, cost_column="MS")) == {("a", "b"): 3, ("b", "a"): 3}
     assert costs(read_text(text, cost_column="km")) == {("a", "b"): 4, ("b", "a"): 5}
-    assert 'Did you mean "km"?' in refusal(text, cost_column="kms")
+    assert 'Did you mean "km"?' in refusal(text, cost_column="kmh")
     assert "none has one" in refusal(ROWS, cost_column="km")
 
 
