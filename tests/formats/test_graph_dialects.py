@@ -110,3 +110,8 @@ def test_the_nesting_limit_is_exact(around, opening, closing):
 def test_json_is_parsed_once():
     source = Source("net", b'{"a": 1.0}')
     assert load_json(source) is load_json(source)
+
+
+@pytest.mark.parametrize("start", ["// exported\n", "/* a\nb */ ", "# exported\n", "```json\n"])
+def test_a_comment_or_code_fence_before_json_is_named(start):
+    assert refusal(start + '{"links": []}').endswith("Remove comments and code fences.")

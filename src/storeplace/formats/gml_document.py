@@ -77,4 +77,4 @@ def _plain_key(key: str) -> str:
 
 def _plain_string(value: str) -> str:
     inner = value[1:-1].replace('\\"', "&quot;") if value.startswith('"') else value
-    return '"' + " ".join(line.strip() for line in inner.split("\n")) + '"'
+    return '"' + " ".join(filter(None, map(str.strip, inner.split("\n")))) + '"'

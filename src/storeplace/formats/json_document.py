@@ -27,9 +27,11 @@ def load_json(source: Source) -> Any:
         try:
             _documents[source] = json.loads(content.decode(), parse_int=str, parse_float=str, parse_constant=str)
         except json.JSONDecodeError as error:
+            annotated = error.doc.startswith(("//", "/*", "#", "```"), error.pos)
+            advice = "Remove comments and code fences." if annotated else "Correct it or export it again."
             raise InputError(
                 f"{source.name}, line {error.lineno}, column {error.colno}: this is not valid JSON ({error.msg}). "
-                "Correct it or export it again."
+                f"{advice}"
             ) from None
     return _documents[source]
 

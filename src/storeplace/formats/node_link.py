@@ -1,5 +1,6 @@
 """Node-link JSON, as NetworkX, D3, Gephi and Cytoscape write it."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -13,6 +14,8 @@ from storeplace.model.errors import InputError
 from storeplace.model.wording import quoted
 
 _SHAPE = '{"nodes": [{"id": "a"}, {"id": "b"}], "links": [{"source": "a", "target": "b", "cost": 1}]}'
+# A leading comment or code fence is not JSON, but deserves a message about JSON. [from],[to] is a table's header.
+_START = re.compile(rb"(?:(?://|#|```).*+\s*+|/\*(?s:.*?)\*/\s*+)*+(?:\{|\[(?![A-Za-z]))")
 _EDGE_LISTS = ("links", "edges")
 _GRAPH_HOLDERS = ("graph", "elements")
 _ATTRIBUTE_HOLDERS = ("position", "metadata", "properties", "attributes", "data")
@@ -22,7 +25,7 @@ Record = dict[str, Any]
 
 
 def recognises(source: Source) -> bool:
-    return source.head.startswith((b"{", b"["))
+    return bool(_START.match(source.head))
 
 
 def parse(source: Source) -> NetworkTables:
