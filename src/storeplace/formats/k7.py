@@ -5,6 +5,7 @@ arrived. So silence means loss. A trace without them reports a running network, 
 """
 
 import re
+from dataclasses import replace
 
 import polars as pl
 
@@ -24,12 +25,13 @@ _LARGEST_COUNT = 1e15
 
 
 def recognises(source: Source) -> bool:
-    start = _START.match(source.content)
+    start = _START.match(source.utf8()) if source.head.startswith(b"{") else None
     return start is not None and re.search(rb"(?i)\b(src|dst|pdr)\b", start["headings"]) is not None
 
 
 def parse(source: Source) -> NetworkTables:
-    every_row = _measurements(_table(source))
+    table = _table(source)
+    every_row = _measurements(table)
     rows = every_row.drop_nulls([*_DIRECTION, "pdr"])
     channel_count = rows["channel"].drop_nulls().n_unique()
     pdr = {(tail, head): ratio for tail, head, ratio in _mean_pdr(rows, max(channel_count, 1)).iter_rows()}
@@ -45,7 +47,8 @@ def parse(source: Source) -> NetworkTables:
         example = " to ".join(map(quoted, unheard[0]))
         notes.append(f"closed {counted(len(unheard), 'direction')} in which nothing was heard, such as {example}.")
     nodes = [Node(name, {}) for name in sorted({end for ends in pdr for end in ends})]
-    return radio_tables(source.name, nodes, edges, notes)
+    tables = radio_tables(source.name, nodes, edges, notes)
+    return replace(tables, notes=[*table.notes, *tables.notes])
 
 
 def _table(source: Source) -> Table:
@@ -55,9 +58,8 @@ def _table(source: Source) -> Table:
         raise InputError(
             f"{source.name}: this is not a k7 trace. Start with a line of JSON, then the header {_HEADINGS}."
         )
-    # An empty row in place of the JSON keeps the rows' numbers.
-    empty_row = re.sub(rb"[^,;\t]", b"", start["headings"])
-    return parse_table(Source(source.name, start["before"] + empty_row + content[start.end() :]))
+    # The JSON's line stays as an empty one, so that rows keep their numbers.
+    return parse_table(Source(source.name, start["before"] + content[start.end() :]))
 
 
 def _measurements(table: Table) -> pl.DataFrame:
