@@ -81,6 +81,7 @@ def test_other_numbers_settle_what_a_mark_means(cells, expected):
         ('from,to,cost\na,b,"1,234"', '"1,234" is ambiguous'),
         ("from\tto\tcost\treverse_cost\na\tb\t1.234\t0,5", '"1.234" is ambiguous'),
         ("a|1,b|2,3", "could be separated by commas or by"),
+        (",HUB,EDGE\nhub,0,1\nedge,1,0", 'a row for "hub" but no column. Did you mean "HUB"?'),
         ("left,right\na,b\nb,c", "could be a header or a link"),
         ("0,1,2\n1,0,3\n2,3,0", "could be a cost matrix or a list of links"),
         (",a,b,c\na,0,1,0\nb,1,0,1\nc,0,1,0", "could mean no link or a free one"),
@@ -102,6 +103,10 @@ def test_what_is_unclear_is_refused(content, message):
 def test_names_that_look_like_comments_or_headings():
     assert read_text("from,to\n#1,#2\n").nodes == ("#1", "#2")
     assert read_text("a,source,1\nsource,target,2\n").nodes == ("a", "source", "target")
+
+
+def test_both_encodings_of_an_accent_name_one_node():
+    assert read_text("from,to\nK\u00f6ln,a\nKo\u0308ln,b\n").nodes == ("K\u00f6ln", "a", "b")
 
 
 def test_matrices_with_numbers_for_names():

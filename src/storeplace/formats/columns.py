@@ -60,7 +60,7 @@ class Fields:
         percent = column.str.ends_with("%").fill_null(False).to_numpy() | ("%" in column.name)
         parsed = _signed(column.str.strip_suffix("%").str.strip_chars_end())
         self._refuse_any(field, parsed.fill_nan(None).is_null() & column.is_not_null(), f"is not a number. {_SHARE}")
-        values = parsed.to_numpy() / np.where(percent, 100, 1)
+        values: Floats = parsed.to_numpy() / np.where(percent, 100, 1)
         self._refuse_any(field, pl.Series((values < 0) | (values > 1)), f"is out of range. {_SHARE}")
         return np.abs(values)
 

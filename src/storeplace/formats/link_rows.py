@@ -47,7 +47,7 @@ def _with_retransmissions(cost: Floats, back: Floats, fields: Fields) -> Floats:
             "Give the share of packets that arrive, or 0 to close the channel."
         )
     with np.errstate(over="ignore"):
-        expected = np.divide(cost, delivered, out=np.full(len(cost), np.inf), where=delivered > 0)
+        expected: Floats = np.divide(cost, delivered, out=np.full(len(cost), np.inf), where=delivered > 0)
     check_values(expected, "cost", lambda row: fields.where("pdr", row))
     return expected
 

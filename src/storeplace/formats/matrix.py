@@ -42,7 +42,8 @@ def recognises(grid: Grid) -> bool:
     elif could_be_links:
         could_be_matrix = len(grid) == len(columns) > 2 and senders == receivers
     else:
-        return 2 * len(senders & receivers) >= len(receivers) > 1
+        has_the_shape = top[0] is None and len(grid) == len(columns) and looks_numeric(columns[1].slice(1)).all()
+        return bool(has_the_shape) or 2 * len(senders & receivers) >= len(receivers) > 1
     if could_be_matrix and could_be_links:
         raise InputError(
             f"{grid.file}: these {len(grid)} rows could be a cost matrix or a list of links. "

@@ -50,5 +50,5 @@ class NetworkTables:
 
 def tidied(cells: pl.DataFrame) -> pl.DataFrame:
     """Text `cells` in the form that a `Table` holds."""
-    stripped = cells.select(pl.all().str.strip_chars())
+    stripped = cells.select(pl.all().str.strip_chars().str.normalize("NFC"))  # macOS may type ö as o and ¨.
     return stripped.select(pl.when(pl.all().str.len_bytes() > 0).then(pl.all()))
