@@ -74,5 +74,5 @@ def report(results: Sequence[Result], peer: str) -> int:
     print(f"{'':{width}}  {heading:>36}  {'ratio':>7}  {'target':>7}")
     for result in results:
         verdict = "met" if result.met else "MISSED"
-        print(f"{result.name:{width}}  {result.measured:>36}  {result.ratio:7.2f}  {result.target:7.2f}  {verdict}")
+        print(f"{result.name:{width}}  {result.measured:>36}  {result.ratio:7.3g}  {result.target:7.3g}  {verdict}")
     return int(not all(result.met for result in results))

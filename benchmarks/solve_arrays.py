@@ -12,15 +12,15 @@ from scipy.sparse.csgraph import breadth_first_order
 
 import storeplace
 from benchmarks.measure import Result, Task, peak_memory, race, report
-from benchmarks.trees import SHAPES, Tree, shuffled_tree
+from benchmarks.trees import SHAPES, Tree, limited_tree, shuffled_tree
 
 TIME_TARGET = 1.5
 BYTES_PER_NODE_TARGET = 200
 WARM_UP_NODES = 100_000  # Enough to load the compiled kernels, a fixed cost that is not charged to the nodes.
 
 
-def solve(tree: Tree) -> float:
-    return storeplace.solve(storeplace.Network.from_arrays(**tree)).cost.total
+def solve(tree: Tree, max_storage: int | None = None) -> float:
+    return storeplace.solve(storeplace.Network.from_arrays(**tree), max_storage=max_storage).cost.total
 
 
 def traverse(tree: Tree) -> None:
@@ -31,6 +31,7 @@ def traverse(tree: Tree) -> None:
 
 def warm_up() -> None:
     solve(shuffled_tree(WARM_UP_NODES))
+    solve(limited_tree(WARM_UP_NODES))
 
 
 def prepare_saved(path: Path) -> Task:
@@ -39,15 +40,13 @@ def prepare_saved(path: Path) -> Task:
         return partial(solve, dict(arrays))
 
 
-def memory(name: str, tree: Tree) -> Result:
+def memory(name: str, tree: Tree, allowed: int = BYTES_PER_NODE_TARGET) -> Result:
     # The tree goes through a file because generating it could peak higher than solving it.
     with TemporaryDirectory() as folder:
         path = Path(folder, "tree.npz")
         np.savez(path, **tree)
         per_node = peak_memory(partial(prepare_saved, path)) / len(tree["query_rate"])
-    return Result(
-        name, f"{per_node:.0f} B a node / {BYTES_PER_NODE_TARGET} allowed", per_node / BYTES_PER_NODE_TARGET, 1
-    )
+    return Result(name, f"{per_node:.0f} B a node / {allowed} allowed", per_node / allowed, 1)
 
 
 def main() -> int:

@@ -41,6 +41,19 @@ def shuffled_tree(nodes: int, shape: str = "random", seed: int = 0) -> Tree:
     }
 
 
+def limited_tree(nodes: int, shape: str = "random", seed: int = 0) -> Tree:
+    """A `shuffled_tree` in which three nodes in ten are barred and a copy costs as much as 20 to 400 queried hops.
+
+    The sources produce 10 in all, whatever the size, so that copies are spread over the whole tree with gaps.
+    """
+    tree, rng = shuffled_tree(nodes, shape, seed), np.random.default_rng(seed + 1)
+    tree["source_rate"] *= 10 / tree["source_rate"].sum()
+    return tree | {
+        "storage_cost": rng.uniform(100, 2000, nodes),
+        "store": np.where(rng.random(nodes) < 0.3, "never", ""),
+    }
+
+
 def write_links(tree: Tree, path: Path) -> None:
     """Write the links as CSV, with text names."""
     import polars as pl

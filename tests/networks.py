@@ -2,7 +2,7 @@
 
 import math
 import random
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import storeplace
 
@@ -22,6 +22,8 @@ class Case:
     query_size: float = 0.0
     result_size: float = 1.0
     max_storage: int | None = None
+    capacity: tuple[float, ...] | None = None
+    retention: float | None = None
 
     @property
     def nodes(self):
@@ -39,15 +41,35 @@ class Case:
             query_rate=self.query_rate,
             storage_cost=self.storage_cost,
             store=self.store,
+            capacity=self.capacity,
         )
 
-    def solve(self, **options):
-        if self.max_storage is not None:
-            options["max_storage"] = self.max_storage
-        return storeplace.solve(self.network(), query_size=self.query_size, result_size=self.result_size, **options)
+    @property
+    def cost_options(self):
+        return {"query_size": self.query_size, "result_size": self.result_size, "retention": self.retention}
 
-    def evaluate(self, storage):
-        return storeplace.evaluate(self.network(), storage, query_size=self.query_size, result_size=self.result_size)
+    def solve(self, **options):
+        return storeplace.solve(self.network(), max_storage=self.max_storage, **self.cost_options, **options)
+
+    def evaluate(self, storage, **options):
+        return storeplace.evaluate(self.network(), storage, **self.cost_options, **options)
+
+
+def with_random_limits(case, rng, style):
+    """`case` with each kind of limit present about half the time. A node that may store is large enough."""
+    store = tuple(rng.choice(("", "", "", "", "never", "never", "always")) for _ in case.nodes)
+    if rng.random() < 0.6:
+        case = replace(case, storage_cost=tuple(random_value(rng, style) * rng.choice((1, 5)) for _ in case.nodes))
+    if rng.random() < 0.5:
+        case = replace(case, store=store)
+    if rng.random() < 0.5:
+        case = replace(case, max_storage=rng.randint(1, 4))
+    if rng.random() < 0.3:
+        volume = 2 * math.fsum(case.source_rate)
+        roomy = rng.choice([node for node in case.nodes if store[node] != "never"] or [0])
+        capacity = tuple(volume * (1.5 if node == roomy else rng.choice((0.5, 1.5))) for node in case.nodes)
+        case = replace(case, capacity=capacity, retention=2.0)
+    return case
 
 
 def random_value(rng, style):

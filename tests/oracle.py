@@ -83,10 +83,12 @@ class Oracle:
         return {key: math.fsum(values) for key, values in terms.items() if any(values)}
 
     def placements(self):
-        """Every non-empty set of nodes that `store` and `max_storage` allow."""
+        """Every non-empty set of nodes that `store`, `capacity` and `max_storage` allow."""
         case = self.case
         store = case.store or [""] * len(case.nodes)
         allowed = [node for node in case.nodes if store[node] != "never"]
+        if case.capacity:
+            allowed = [node for node in allowed if case.capacity[node] >= case.retention * sum(case.source_rate)]
         required = {node for node in case.nodes if store[node] == "always"}
         most = len(allowed) if case.max_storage is None else case.max_storage
         for size in range(1, most + 1):

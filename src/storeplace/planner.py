@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from storeplace.mesh.mst import plan_on_mst
 from storeplace.model.arrays import Indices, indices_of, mask_of
 from storeplace.model.data import NetworkData, Store
 from storeplace.model.errors import InfeasibleError, InputError
+from storeplace.model.limits import Limits
 from storeplace.model.links import merge_rows
 from storeplace.model.network import Network
 from storeplace.model.options import Method, Options
@@ -18,34 +20,61 @@ from storeplace.model.plan import Plan
 from storeplace.model.solution import Solution
 from storeplace.model.wording import counted
 from storeplace.tree.blocked import blocked_error
-from storeplace.tree.methods import PAPER_METHODS, place_exactly, solve_tree
+from storeplace.tree.methods import PAPER_METHODS, solve_exactly, solve_tree
 from storeplace.tree.problem import TreeProblem
 
 
-def solve(network: Network, *, query_size: float = 0.0, result_size: float = 1.0, method: Method = "auto") -> Plan:
-    """The storage nodes that make push cost plus query cost least.
+def solve(
+    network: Network,
+    *,
+    query_size: float = 0.0,
+    result_size: float = 1.0,
+    max_storage: int | None = None,
+    retention: float | None = None,
+    shard: bool = False,
+    method: Method = "auto",
+) -> Plan:
+    """The storage nodes that make push, query and storage cost together least.
 
-    A query message has `query_size` data units and its result `result_size`. The default `method` is exact on a
-    tree, in O(n), and plans a mesh on its minimum spanning tree ("mst"), without proof. "single-source" and
-    "coverage" are sections 4 and 5 of Chiu, Yen and Chin's paper, for trees only.
+    A query message has `query_size` data units and its result `result_size`. At most `max_storage` nodes store.
+    A source keeps its rate × `retention`, which must fit the nodes' capacities; with `shard`, or if no node is large
+    enough for all of it, the storage nodes share one copy, and the plan is not proven.
 
-    Raises `InputError` for an option that cannot be honoured, and `InfeasibleError` when traffic cannot reach a copy.
+    The default `method` is exact on a tree, in O(n) without limits, and plans a mesh on its minimum spanning tree
+    ("mst"), without proof. "single-source" and "coverage" are sections 4 and 5 of Chiu, Yen and Chin's paper, for
+    trees without limits.
+
+    Raises `InputError` for an option that cannot be honoured, and `InfeasibleError` when no plan is possible.
 
     >>> network = Network.from_arrays([0, 1], [1, 2], [1.0, 2.0], source_rate=[3, 0, 0], query_rate=[0, 4, 1])
     >>> plan = solve(network)
     >>> plan.storage, plan.cost.total, plan.optimal
     ((1,), 5.0, True)
     """
-    options = Options(query_size=query_size, result_size=result_size, method=method)
+    options = Options(
+        query_size=query_size,
+        result_size=result_size,
+        max_storage=max_storage,
+        retention=retention,
+        shard=shard,
+        method=method,
+    )
     return Plan(plan_storage(data_of(network), options))
 
 
 def evaluate(
-    network: Network, storage: Iterable[Hashable], *, query_size: float = 0.0, result_size: float = 1.0
+    network: Network,
+    storage: Iterable[Hashable],
+    *,
+    query_size: float = 0.0,
+    result_size: float = 1.0,
+    retention: float | None = None,
+    shard: bool = False,
 ) -> Plan:
     """The plan that keeps copies at the nodes named in `storage`, priced as `solve` prices its own.
 
-    Raises `InputError` for an unknown node, and `InfeasibleError` when traffic cannot reach a copy.
+    Raises `InputError` for an unknown node, and `InfeasibleError` when the placement breaks a limit or traffic
+    cannot reach a copy.
 
     >>> network = Network.from_arrays([0, 1], [1, 2], [1.0, 2.0], source_rate=[3, 0, 0], query_rate=[0, 4, 1])
     >>> evaluate(network, [0]).cost.total
@@ -57,7 +86,8 @@ def evaluate(
     numbers = np.unique(data.numbers_of(storage, "--storage"))
     if not len(numbers):
         raise InputError("--storage: no node was given. Name at least one.")
-    return Plan(plan_storage(data, Options(query_size=query_size, result_size=result_size), numbers))
+    options = Options(query_size=query_size, result_size=result_size, retention=retention, shard=shard)
+    return Plan(plan_storage(data, options, numbers))
 
 
 def data_of(network: Network) -> NetworkData:
@@ -73,31 +103,37 @@ def data_of(network: Network) -> NetworkData:
             f"{data.prefix}no node has a rate, so there is nothing to plan for. Give source_rate and query_rate "
             "per node (--nodes FILE), or one value for all, such as --source-rate 0.2 --query-rate 1."
         )
-    if data.storage_cost.any() or data.store.any() or data.capacity is not None:
-        raise InputError(f"{data.prefix}storage_cost, store and capacity cannot be honoured. Remove them.")
     return data
 
 
 def plan_storage(data: NetworkData, options: Options, given: Indices | None = None) -> Solution:
     """The cheapest solution that `options` lead to, or the one that stores at the nodes numbered `given`."""
+    if options.retention is not None and data.capacity is None and not options.shard:
+        data = data.with_notes("no node has a capacity, so --retention rules none out.")
     problem = TreeProblem.of(data, data.links, options)
     if problem is None:
         data, given = _one_part(data, given)
         problem = TreeProblem.of(data, data.links, options)
 
-    def plan_tree(problem: TreeProblem) -> Solution:
-        return solve_tree(problem) if given is None else problem.price(problem.given(given))
-
+    limits = Limits(data, options) if problem is None else problem.limits
+    limits.check()
+    if given is not None:
+        limits.check_given(given)
+    plan_tree = partial(solve_tree, given=given)
     solution = _plan_mesh(data, options, plan_tree, given) if problem is None else plan_tree(problem)
     if math.isfinite(solution.cost.total):
         return solution
 
-    if problem is not None and given is None and math.isfinite(problem.price(place_exactly(problem)).cost.total):
+    if problem is not None and options.method in PAPER_METHODS and math.isfinite(solve_exactly(problem).cost.total):
         raise InfeasibleError(f"--method {options.method} ends at a plan that needs a closed channel. Use auto.")
     links = solution.spanning_tree or data.links
     exact = replace(options, method="auto")
+    unpriced = replace(data, storage_cost=np.zeros(len(data)))
     raise blocked_error(
-        data, links, lambda repriced: plan_tree(TreeProblem.on_tree(data, repriced, exact)), given=given is not None
+        limits,
+        links,
+        lambda repriced: plan_tree(TreeProblem.on_tree(unpriced, repriced, exact)),
+        given=given is not None,
     )
 
 
@@ -124,5 +160,6 @@ def _plan_mesh(
         )
     solution = plan_on_mst(data, options, plan_tree)
     if given is None:
-        return replace(solution, method="mst", case="exact on the minimum spanning tree (section 8)")
+        case = f"{solution.case}; on" if solution.shares else "exact on"
+        return replace(solution, method="mst", case=f"{case} the minimum spanning tree (section 8)")
     return replace(solution, case="the placement that was given, on the minimum spanning tree")

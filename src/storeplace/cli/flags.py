@@ -31,6 +31,9 @@ class InputFlags:
     query_rate: Annotated[
         float | None, Option(metavar="X", help="Queries asked per unit of time by each node that the files give none.")
     ] = None
+    storage_cost: Annotated[
+        float | None, Option(metavar="X", help="Cost of a copy per unit of time at each node that the files give none.")
+    ] = None
     source: Annotated[
         list[str] | None, Option(metavar="NODE=RATE", help="Set one node's source rate. Repeat the flag for each.")
     ] = None
@@ -58,12 +61,17 @@ class CostFlags:
 
     query_size: Annotated[float, Option(metavar="Q", help="Size of a query, in data units.")] = Options.query_size
     result_size: Annotated[float, Option(metavar="A", help="Size of a result, in data units.")] = Options.result_size
+    retention: Annotated[
+        float | None, Option(metavar="T", help="How long data is kept. A source's rate × T must fit the capacities.")
+    ] = None
+    shard: Annotated[bool, Option("--shard", help="Let the storage nodes share one copy between them.")] = False
 
 
 @dataclass(frozen=True, kw_only=True)
 class SearchFlags:
     """The keywords that only `storeplace.solve` takes."""
 
+    max_storage: Annotated[int | None, Option(metavar="K", help="Store at no more than K nodes.")] = None
     method: Annotated[
         Method, Option(help="How to search. auto is exact on trees; the others are those of Chiu, Yen and Chin.")
     ] = Options.method

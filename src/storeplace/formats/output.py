@@ -33,13 +33,17 @@ def plan_csv(plan: Plan) -> str:
     names = polars.Series(list(map(str, data.names.tolist())), dtype=polars.String).str.replace(_FORMULA_START, "'$1")
     asks = data.query_rate > 0
     servers = names.gather(np.where(asks, solution.traffic.server(), 0))
-    return polars.select(
+    table = polars.select(
         node=names,
         stores=polars.Series(mask_of(solution.storage, len(data))),
         served_by=polars.when(polars.Series(asks)).then(servers),
         source_rate=polars.Series(data.source_rate),
         query_rate=polars.Series(data.query_rate),
-    ).write_csv()
+    )
+    if (shares := solution.shares) is not None:
+        held_by = names.clear(len(data)).scatter(shares.source, names.gather(shares.holder))
+        table = table.with_columns(held_by=held_by)
+    return table.write_csv()
 
 
 _PLAN_FORMATS: dict[str, Callable[[Plan], str]] = {".json": plan_json, ".csv": plan_csv}

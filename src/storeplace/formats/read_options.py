@@ -14,7 +14,7 @@ FormatName = Literal[
 ]
 CostRule = Literal["distance"]
 
-_FALLBACK_FIELDS = ("source_rate", "query_rate")
+_FALLBACK_FIELDS = ("source_rate", "query_rate", "storage_cost")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,6 +23,7 @@ class ReadOptions:
 
     source_rate: float | None = None
     query_rate: float | None = None
+    storage_cost: float | None = None
     source: Mapping[Hashable, float] | None = None
     format: FormatName | None = None
     cost_column: str | None = None

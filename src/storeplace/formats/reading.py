@@ -22,6 +22,7 @@ def read(
     *,
     source_rate: float | None = None,
     query_rate: float | None = None,
+    storage_cost: float | None = None,
     source: Mapping[Hashable, float] | None = None,
     format: FormatName | None = None,
     cost_column: str | None = None,
@@ -42,8 +43,8 @@ def read(
     nodes : the same, optional
         A table with the column `node` and any of `source_rate`, `query_rate`, `storage_cost`, `store`, `capacity`,
         `latitude` and `longitude`. Its values override those in `network`.
-    source_rate, query_rate : float, optional
-        The rate of every node for which the files give none.
+    source_rate, query_rate, storage_cost : float, optional
+        The value of every node for which the files give none.
     source : mapping, optional
         The source rates of single nodes, which override the files.
     format : str, optional
@@ -84,6 +85,7 @@ def read(
     options = ReadOptions(
         source_rate=source_rate,
         query_rate=query_rate,
+        storage_cost=storage_cost,
         source=source,
         format=format,
         cost_column=cost_column,

@@ -64,6 +64,9 @@ class NetworkData:
         """What a message about the whole network starts with."""
         return f"{self.origin.name}: " if self.origin else ""
 
+    def capacity_of(self, nodes: Indices) -> Floats:
+        return np.full(len(nodes), np.inf) if self.capacity is None else self.capacity[nodes]
+
     def with_notes(self, *notes: str) -> "NetworkData":
         return replace(self, notes=(*self.notes, *notes))
 

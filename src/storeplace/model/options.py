@@ -31,15 +31,30 @@ def check_switch(value: object, field: str) -> None:
         raise InputError(f"{field}: {quoted(value)} is not a choice. Give True or False.")
 
 
+def checked_count(value: object, field: str, *, least: int) -> int:
+    """`value` as a whole number of at least `least`."""
+    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
+        raise InputError(f"{flag(field)}: {quoted(value)} will not do. Give a whole number of at least {least}.")
+    return int(value)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Options:
     """The keywords of `storeplace.solve`, which documents them."""
 
     query_size: float = 0.0
     result_size: float = 1.0
+    max_storage: int | None = None
+    retention: float | None = None
+    shard: bool = False
     method: Method = "auto"
 
     def __post_init__(self) -> None:
         for field in ("query_size", "result_size"):
             object.__setattr__(self, field, checked_number(getattr(self, field), field, flag(field)))
+        if self.max_storage is not None:
+            object.__setattr__(self, "max_storage", checked_count(self.max_storage, "max_storage", least=1))
+        if self.retention is not None:
+            object.__setattr__(self, "retention", checked_number(self.retention, "retention", flag("retention")))
+        check_switch(self.shard, "shard")
         check_choice(self.method, get_args(Method), "method")

@@ -1,5 +1,6 @@
 """`Plan`: the public, immutable face of a solution."""
 
+import math
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -61,6 +62,13 @@ class Plan:
         servers = self._solution.traffic.server()[readers]
         return MappingProxyType(dict(zip(self._names(readers), self._names(servers), strict=True)))
 
+    @cached_property
+    def holders(self) -> Mapping[Hashable, Hashable] | None:
+        """For each source, the node that holds its data; None unless the storage nodes share one copy."""
+        if (shares := self._solution.shares) is None:
+            return None
+        return MappingProxyType(dict(zip(self._names(shares.source), self._names(shares.holder), strict=True)))
+
     def to_dict(self) -> dict[str, Any]:
         """The plan as strict JSON data, with every node name as text."""
         solution, cost = self._solution, self.cost
@@ -81,6 +89,17 @@ class Plan:
         }
         if solution.spanning_tree is not None:
             document["tree"] = self._pairs(solution.spanning_tree.tail, solution.spanning_tree.head)
+        if (shares := solution.shares) is not None:
+            document["holders"] = dict(zip(self._texts(shares.source), self._texts(shares.holder), strict=True))
+            capacity = [
+                limit if limit < math.inf else None for limit in solution.data.capacity_of(solution.storage).tolist()
+            ]
+            fill = zip(self._texts(solution.storage), shares.stored.tolist(), capacity, strict=True)
+            document["sharding"] = {
+                "coordination": shares.coordination,
+                "total_before_moves": shares.first_total,
+                "nodes": {node: {"stored": stored, "capacity": limit} for node, stored, limit in fill},
+            }
         return document
 
     def __repr__(self) -> str:

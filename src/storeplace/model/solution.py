@@ -43,6 +43,17 @@ class Traffic(Protocol):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
+class Shares:
+    """Who holds what when the storage nodes share one copy."""
+
+    source: Indices
+    holder: Indices  # One per source.
+    stored: Floats  # The data units on each storage node.
+    coordination: float  # The part of the query cost that gathers the shares.
+    first_total: float  # The cost before moves and swaps.
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Solution:
     """A priced placement. Node numbers refer to `data`, which lacks any part of the input that was left out."""
 
@@ -56,3 +67,4 @@ class Solution:
     optimal: bool = False
     lower_bound: float | None = None
     spanning_tree: Links | None = None  # Set when the tree was chosen from a mesh.
+    shares: Shares | None = None

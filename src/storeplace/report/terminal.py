@@ -3,13 +3,14 @@
 import math
 from collections.abc import Sequence
 
+import numpy as np
 from rich.console import Console, Group, RenderableType
 from rich.table import Column, Table
 from rich.text import Text
 
 from storeplace.analysis.baselines import simple_baselines
 from storeplace.model.plan import Plan
-from storeplace.model.solution import Solution
+from storeplace.model.solution import Shares, Solution
 from storeplace.model.wording import counted, figure, printable, shortened
 from storeplace.report.service import Service, busiest_copies
 
@@ -40,7 +41,7 @@ def summary(plan: Plan) -> RenderableType:
         Text(),
         _copies(solution, services),
         Text(),
-        _alternatives(solution),
+        _alternatives(solution) if solution.shares is None else _shares(solution, solution.shares),
     )
 
 
@@ -77,7 +78,9 @@ def _proof(solution: Solution) -> Text:
 def _costs(solution: Solution) -> Table:
     cost = solution.cost
     table = _table(Column("Cost per unit of time"), _numbers(figure(cost.total)), _numbers(""))
-    for cause, part in (("pushing data", cost.push), ("answering queries", cost.query), ("storage", cost.storage)):
+    gathering = [("  of which gathering shares", solution.shares.coordination)] if solution.shares else []
+    causes = [("pushing data", cost.push), ("answering queries", cost.query), *gathering, ("storage", cost.storage)]
+    for cause, part in causes:
         share = _percent(part, cost.total, whole=part == cost.total) if 0 < cost.total < math.inf else ""
         table.add_row(Text(f"  {cause}"), Text(figure(part)), Text(share))
     return table
@@ -85,7 +88,11 @@ def _costs(solution: Solution) -> Table:
 
 def _copies(solution: Solution, services: Sequence[Service]) -> Table:
     data = solution.data
-    table = _table(Column("Copy at", no_wrap=True), _numbers("Queries"), Column("Serves"))
+    table = _table(
+        Column("Copy at" if solution.shares is None else "Asked at", no_wrap=True),
+        _numbers("Queries"),
+        Column("Serves"),
+    )
     for service in services:
         readers = _name_list(data.names[service.busiest_readers].tolist(), service.reader_count)
         table.add_row(
@@ -98,14 +105,31 @@ def _copies(solution: Solution, services: Sequence[Service]) -> Table:
     return table
 
 
+def _shares(solution: Solution, shares: Shares) -> Table:
+    data = solution.data
+    capacity = data.capacity_of(solution.storage)
+    table = _table(Column("Share at", no_wrap=True), _numbers("Stored"), _numbers("Full"), Column("Holds"))
+    for index in np.lexsort((~np.isin(solution.storage, shares.holder), -shares.stored))[:MOST_COPIES].tolist():
+        node, stored = solution.storage[index], shares.stored[index]
+        sources = shares.source[shares.holder == node]
+        full = _percent(stored, capacity[index], whole=True) if 0 < capacity[index] < math.inf else ""
+        held = _name_list(data.names[sources[:MOST_READERS]].tolist(), len(sources)) or "nothing"
+        name = Text(shortened(data.names[node], NAME_WIDTH))
+        table.add_row(name, Text(figure(stored)), Text(full), Text(held, no_wrap=True, overflow="ellipsis"))
+    if (hidden := len(solution.storage) - MOST_COPIES) > 0:
+        table.add_row(Text(f"and {hidden:,} more"), style="dim")
+    return table
+
+
 def _alternatives(solution: Solution) -> Table:
     baselines = simple_baselines(solution)
     single = "best single node"
     if math.isfinite(baselines.best_single):
         single += f" ({shortened(solution.data.names[baselines.best_single_node], NAME_WIDTH)})"
+    everywhere = "storing wherever allowed" if baselines.everywhere_is_restricted else "storing everywhere"
     heading = "Compared with" if solution.spanning_tree is None else "On the same spanning tree"
     table = _table(Column(heading), _numbers("Cost"), Column("This plan"))
-    for label, cost in (("storing everywhere", baselines.everywhere), (single, baselines.best_single)):
+    for label, cost in ((everywhere, baselines.everywhere), (single, baselines.best_single)):
         shown = figure(cost) if math.isfinite(cost) else "impossible"
         table.add_row(Text(label), Text(shown), saving(solution.cost.total, cost))
     return table

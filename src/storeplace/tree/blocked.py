@@ -5,21 +5,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from storeplace.model.data import NetworkData
 from storeplace.model.errors import InfeasibleError
+from storeplace.model.limits import Limits
 from storeplace.model.links import Links
 from storeplace.model.solution import Solution
 from storeplace.model.wording import quoted
 
 
 def blocked_error(
-    data: NetworkData, links: Links, replan: Callable[[Links], Solution], *, given: bool = False
+    limits: Limits, links: Links, replan: Callable[[Links], Solution], *, given: bool = False
 ) -> InfeasibleError:
     """The error for a network on which `replan` finds only infinite costs.
 
     With closed channels priced at 1 and open ones at 0, the cheapest plan crosses as little as it can, so the
     closed channel that it loads most is the one to name.
     """
+    data = limits.data
     closed_forth, closed_back = np.isinf(links.cost), np.isinf(links.reverse_cost)
     channels = replan(replace(links, cost=closed_forth * 1.0, reverse_cost=closed_back * 1.0)).traffic.channels()
     size = np.int64(len(data))
@@ -32,6 +33,8 @@ def blocked_error(
     where = f"{data.origin.locate(*names)}: " if data.origin else ""
     stuck = "source data cannot reach a copy" if channels.push[worst] > 0 else "a reader cannot reach a copy"
     way_out = "Give it a cost, or " + ("store elsewhere" if given else "remove the rates that need it")
+    if binding := [name for name in limits.names if name != "storage_cost" and not given]:
+        way_out += f", or relax {' or '.join(binding)}"
     if not given and receiver * size + sender in closed:
         way_out += ", or plan the largest part alone with --largest-component"
     return InfeasibleError(

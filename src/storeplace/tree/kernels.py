@@ -41,7 +41,7 @@ class Kernel(Generic[Arguments, Result]):
 
     def __call__(self, *arguments: Arguments.args, **keywords: Arguments.kwargs) -> Result:
         result: Result
-        if _worth_compiling(arguments):
+        if _worth_compiling(arguments, ready="_compiled" in vars(self)):
             with _building:
                 compiled = self._compiled
             result = compiled(*arguments, **keywords)
@@ -88,20 +88,24 @@ def kernel(function: Callable[Arguments, Result]) -> Kernel[Arguments, Result]:
 
 
 @contextmanager
-def compiling(choice: bool) -> Iterator[None]:
-    """Decide for this thread whether kernels are compiled, where array lengths say little about the work."""
-    token = _compile_choice.set(choice)
+def compiling(choice: bool | None) -> Iterator[None]:
+    """Decide for this thread whether kernels are compiled, where array lengths say little about the work.
+
+    None leaves the decision as it stands.
+    """
+    token = _compile_choice.set(_compile_choice.get() if choice is None else choice)
     try:
         yield
     finally:
         _compile_choice.reset(token)
 
 
-def _worth_compiling(arguments: tuple[object, ...]) -> bool:
+def _worth_compiling(arguments: tuple[object, ...], *, ready: bool) -> bool:
     choice = _compile_choice.get()
     if choice is not None:
         return choice
-    return Kernel.interpreted_seconds > INTERPRETER_ALLOWANCE_SECONDS or _longest(arguments) > LONGEST_INTERPRETED_ARRAY
+    impatient = Kernel.interpreted_seconds > INTERPRETER_ALLOWANCE_SECONDS
+    return ready or impatient or _longest(arguments) > LONGEST_INTERPRETED_ARRAY
 
 
 def _longest(value: object) -> int:

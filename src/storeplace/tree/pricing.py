@@ -121,9 +121,13 @@ class TreeTraffic:
         server[self.tree.node] = self.tree.node[self.service.server]
         return server
 
+    def query_loads(self) -> tuple[Floats, Floats]:
+        """The queries and results on each link, upward and downward."""
+        upward, downward = queries_across(self.tree, self.service)
+        a, q = self.tree.result_size, self.tree.query_size
+        return q * upward + a * downward, a * upward + q * downward
+
     def channels(self) -> Channels:
         tree, copies = self.tree, self.service.copies_below
-        upward, downward = queries_across(tree, self.service)
-        a, q = tree.result_size, tree.query_size
         push = np.where(copies < copies[0], tree.below[:, S], 0.0), np.where(copies > 0, tree.above[:, S], 0.0)
-        return loaded_channels(tree, push, (q * upward + a * downward, a * upward + q * downward))
+        return loaded_channels(tree, push, self.query_loads())

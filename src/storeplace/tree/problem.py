@@ -1,11 +1,13 @@
 """A tree to plan on, and the step from a chosen set of nodes to a priced `Solution`."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from storeplace.model.arrays import Indices, Mask, indices_of, mask_of
 from storeplace.model.data import NetworkData, Store
+from storeplace.model.limits import Limits
 from storeplace.model.links import Links
 from storeplace.model.options import Options
 from storeplace.model.solution import Cost, Solution
@@ -47,6 +49,10 @@ class TreeProblem:
         problem = cls.of(data, links, options)
         assert problem is not None
         return problem
+
+    @cached_property
+    def limits(self) -> Limits:
+        return Limits(self.data, self.options)
 
     def rooted_at(self, node: int) -> LoadedTree:
         """The same tree with `node` on top."""

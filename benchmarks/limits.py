@@ -1,0 +1,57 @@
+"""Storage costs, barred nodes and a copy budget on trees: against SciPy, across shapes, and against HiGHS."""
+
+import argparse
+import math
+import sys
+import time
+import timeit
+from functools import partial
+
+from benchmarks.measure import Result, race, report
+from benchmarks.solve_arrays import memory, solve, traverse, warm_up
+from benchmarks.tree_milp import solve_milp
+from benchmarks.trees import limited_tree
+
+
+def against_scipy(nodes: int, repeats: int) -> list[Result]:
+    tree = limited_tree(nodes)
+    random = partial(solve, tree)
+    results = [race("random / SciPy", random, partial(traverse, tree), target=15, repeats=repeats)]
+    results.append(memory("random: memory", tree, allowed=1000))
+    for shape in ("path", "star", "caterpillar"):
+        shaped = partial(solve, limited_tree(nodes, shape))
+        results.append(race(f"{shape} / random", shaped, random, target=4, repeats=repeats))
+    return results
+
+
+def against_highs(seconds: float, repeats: int) -> list[Result]:
+    small = limited_tree(300)
+    start = time.perf_counter()
+    peer_cost, proven = solve_milp(small, seconds)
+    peer, cost = time.perf_counter() - start, solve(small)
+    print(f"300 nodes: storeplace {cost:.6f}, HiGHS {peer_cost:.6f} ({'proven' if proven else 'not proven'})")
+    if cost > peer_cost * (1 + 1e-7) or (proven and not math.isclose(cost, peer_cost, rel_tol=1e-7)):
+        sys.exit("the costs differ")
+
+    def timed(name: str, task: partial[float], target: float) -> Result:
+        best = min(timeit.repeat(task, number=1, repeat=repeats))
+        return Result(name, f"{best:.4f} s / {peer:.3f} s", best / peer, target)
+
+    return [
+        timed("300 nodes / HiGHS", partial(solve, small), 0.001),
+        timed("K = 20, 10,000 nodes / HiGHS on 300", partial(solve, limited_tree(10_000), 20), 0.1),
+    ]
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--nodes", type=int, default=1_000_000)
+    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--highs-seconds", type=float, default=90)
+    args = parser.parse_args()
+    warm_up()
+    return report(against_scipy(args.nodes, args.repeats) + against_highs(args.highs_seconds, args.repeats), "peer")
+
+
+if __name__ == "__main__":
+    sys.exit(main())

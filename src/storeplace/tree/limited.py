@@ -1,0 +1,118 @@
+"""The exact method for a tree with storage costs, pinned and barred nodes, or a copy budget.
+
+It takes O(n·h) without a budget and O(n·K·h) with one, times log n at a node of huge degree, where h is the number
+of lines in an envelope: a handful on bushy trees, and about the gap between copies on a path.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from storeplace.model.arrays import Floats, Indices, Mask, mask_of
+from storeplace.tree.connected import one_sided_costs
+from storeplace.tree.envelopes import SET, compact, members_of
+from storeplace.tree.kernels import compiling, kernel
+from storeplace.tree.prefetch import AHEAD, prefetch
+from storeplace.tree.pricing import charge, round_trip
+from storeplace.tree.rates import LoadedTree, R, S, sum_towards
+from storeplace.tree.subtree_tables import (
+    BOUND_COUNT,
+    COST_OUTSIDE,
+    FACTS,
+    NEXT_NODE,
+    PARENT,
+    PINNED,
+    PUSH_DOWN,
+    PUSH_UP,
+    QUERY_RATE,
+    RATE_OUTSIDE,
+    ROOM_NEEDED,
+    STORAGE_COST,
+    TRIP_DOWN,
+    TRIP_UP,
+    Tables,
+    advance,
+)
+
+_MOST_INTERPRETED_WORK = 3_000  # Nodes times layers.
+
+
+def place_within_limits(tree: LoadedTree, storage_cost: Floats, pinned: Mask, most: int | None) -> Mask | None:
+    """An optimal set of at most `most` positions, or None if every set costs infinity.
+
+    `storage_cost` and `pinned` are by position. An infinite storage cost bars a node.
+    """
+    size = len(tree.parent)
+    facts, position = np.empty((size, FACTS)), np.empty(size, np.int32)
+    _, cost_outside = sum_towards(tree.parent, *one_sided_costs(tree))
+    gather_facts(tree, storage_cost, pinned, cost_outside, facts, position)
+
+    layers = 1 + (most or 1)
+    tables = Tables(
+        lines=np.empty((1024, 4)),
+        unions=np.zeros((1024, 2), np.int32),
+        bounds=np.zeros(1024, np.int32),
+        parts=np.zeros((size + 1, 4), np.int32),
+        progress=np.zeros(4, np.int64),
+        best_cost=np.full(layers, np.inf),
+        best_set=np.zeros(layers, np.int32),
+    )
+    with compiling(True if size * layers > _MOST_INTERPRETED_WORK else None):
+        advance(facts, tables, most is not None)
+        while tables.progress[NEXT_NODE] < size:
+            tables = _with_more_room(tables)
+            advance(facts, tables, most is not None)
+        best = int(tables.best_set[tables.best_cost.argmin()])
+        return mask_of(position[members_of(tables.unions, best)], size) if best else None
+
+
+@kernel
+def gather_facts(
+    tree: LoadedTree, storage_cost: Floats, pinned: Mask, cost_outside: Floats, facts: Floats, position: Indices
+) -> None:
+    """Fill a row of `facts` for each node, in postorder, and say in `position` which node each row is."""
+    _, parent, up, down, query_rate, below, above, a, q = tree
+    size = len(parent)
+    # A node's row is its parent's, less one, less the sizes of the siblings that come between them.
+    span, row, pinned_below = np.ones(size, np.int32), np.empty(size, np.int32), pinned.astype(np.int32)
+    for v in range(size - 1, 0, -1):
+        row[v] = span[parent[v]]
+        span[parent[v]] += span[v]
+        pinned_below[parent[v]] += pinned_below[v]
+    row[0] = size - 1
+    for v in range(1, size):
+        row[v] = row[parent[v]] - row[v]
+
+    for v in range(size):
+        prefetch(facts, row[min(v + AHEAD, size - 1)])
+        position[row[v]] = v
+        fact = facts[row[v]]
+        fact[PARENT] = row[parent[v]] if v else size
+        fact[QUERY_RATE], fact[STORAGE_COST], fact[PINNED] = query_rate[v], storage_cost[v], pinned[v]
+        fact[TRIP_UP], fact[TRIP_DOWN] = round_trip(down[v], up[v], a, q), round_trip(up[v], down[v], a, q)
+        fact[PUSH_UP], fact[PUSH_DOWN] = charge(below[v, S], up[v]), charge(above[v, S], down[v])
+        fact[RATE_OUTSIDE] = above[v, R]
+        fact[COST_OUTSIDE] = cost_outside[v] if pinned_below[v] == pinned_below[0] else np.inf
+
+
+def _with_more_room(tables: Tables) -> Tables:
+    """`tables` without the sets that no line uses any more, and with twice the room that the next step needs."""
+    room, envelopes = int(tables.progress[ROOM_NEEDED]), int(tables.progress[BOUND_COUNT])
+    used = int(tables.bounds[envelopes])
+    sets = compact(tables.unions, np.append(tables.lines[:used, SET].astype(np.int32), tables.best_set))
+    tables.lines[:used, SET], tables.best_set[:] = sets[:used], sets[used:]
+
+    def grown(array: Any, kept: int, wanted: int) -> Any:
+        if len(array) >= wanted:
+            return array
+        larger = np.empty((wanted + wanted // 2, *array.shape[1:]), array.dtype)
+        larger[:kept] = array[:kept]
+        return larger
+
+    unions = int(tables.unions[0, 0]) + 1
+    return tables._replace(
+        lines=grown(tables.lines, used, 2 * (used + room)),
+        # Compacting costs as much as what survives it, so it must not come round too soon.
+        unions=grown(tables.unions, unions, 4 * (unions + used + len(tables.parts)) + 2 * room),
+        bounds=grown(tables.bounds, envelopes + 1, 2 * envelopes + 8 * len(tables.best_cost) + 16),
+    )
