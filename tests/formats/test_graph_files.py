@@ -110,3 +110,11 @@ def test_json_ids_stay_as_typed():
 )
 def test_a_refusal_says_where_and_what(text, message):
     assert refusal(text, name="net").startswith("net" + message)
+
+
+def test_an_accent_matches_however_it_is_stored():
+    split = "Ko\u0308ln"
+    graph = json.dumps({"links": [{"source": split, "target": "Bonn"}]})
+    network = read_text(graph, "node,query_rate\nKöln,3\n", source={split: 2})
+    assert values(network, "query_rate")["Köln"] == 3
+    assert values(network, "source_rate")["Köln"] == 2

@@ -144,6 +144,9 @@ def test_a_random_network_reads_back_the_same(form):
     for seed in range(20):
         sample = Sample(seed)
         network = storeplace.read(*FORMS[form](sample))
-        assert costs(network) == sample.channels, seed
+        expected = sample.channels
+        if form == "matrix":  # There, inf both ways is how people write "no link".
+            expected = {ends: cost for ends, cost in expected.items() if min(cost, expected[ends[::-1]]) < math.inf}
+        assert costs(network) == expected, seed
         assert values(network, "source_rate") == {name: rate for name, rate, _ in sample.nodes}, seed
         assert values(network, "query_rate") == {name: rate for name, _, rate in sample.nodes}, seed

@@ -1,5 +1,6 @@
 """What the graph formats share: nodes and edges with attributes, turned into tables."""
 
+import unicodedata
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from functools import partial
@@ -60,7 +61,7 @@ def _node(names: Sequence[str], index: int) -> str:
 
 def _label(node: Node) -> str:
     labels = (value.strip() for key, value in node.attributes.items() if folded(key) == "label")
-    return next(filter(None, labels), node.id)
+    return unicodedata.normalize("NFC", next(filter(None, labels), node.id))  # As tables have their names.
 
 
 def _unique_names(nodes: Sequence[Node]) -> tuple[dict[str, str], list[str]]:

@@ -1,5 +1,6 @@
 """The arrays behind a `Network`, as the solvers see them."""
 
+import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from enum import IntEnum
@@ -71,10 +72,11 @@ class NetworkData:
         return replace(self, notes=(*self.notes, *notes))
 
     def numbers_of(self, wanted: Iterable[object], where: str) -> Indices:
-        """The numbers of the nodes named in `wanted`. Names match by their text."""
+        """The numbers of the nodes named in `wanted`. Names match by their text, however accents are stored."""
         number = {str(name): index for index, name in enumerate(self.names.tolist())}
         try:
-            return np.array([number[str(name)] for name in wanted], np.int32)
+            texts = (text if text in number else unicodedata.normalize("NFC", text) for text in map(str, wanted))
+            return np.array([number[text] for text in texts], np.int32)
         except KeyError as error:
             name = error.args[0]
             way_out = suggestion(name, number) or f" Use a name from the network, such as {quoted(self.names[0])}."
