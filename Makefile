@@ -17,8 +17,8 @@ lint: $(INSTALLED)
 	$(BIN)/lint-imports --no-cache
 
 format: $(INSTALLED)
-	$(BIN)/ruff check --fix .
 	$(BIN)/ruff format .
+	$(BIN)/ruff check --fix .
 
 install: $(INSTALLED)
 

@@ -3,6 +3,7 @@
 import math
 import random
 from dataclasses import dataclass, replace
+from itertools import combinations
 
 import storeplace
 
@@ -113,3 +114,14 @@ def random_trees(style, count, *, shapes=SHAPES, sizes=(1, 8)):
             query_size=rng.choice((0.0, 0.0, 0.0, 0.125, 0.5, 1.0, 3.0)),
             result_size=rng.choice((1.0, 1.0, 1.0, 1.0, 0.25, 0.5, 2.0, 0.0)),
         )
+
+
+def random_meshes(style, count, *, sizes=(3, 7), most_chords=99):
+    """`count` networks with at least one cycle, the same on every run."""
+    rng = random.Random(style)
+    for case in random_trees(style, count, sizes=sizes):
+        linked = case.channel_costs
+        absent = [pair for pair in combinations(case.nodes, 2) if pair not in linked]
+        extra = rng.sample(absent, rng.randint(1, min(len(absent), most_chords)))
+        chords = [(i, j, random_cost(rng, style), random_cost(rng, style)) for i, j in extra]
+        yield replace(case, links=(*case.links, *chords))

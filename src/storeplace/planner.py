@@ -1,20 +1,18 @@
 """`solve` and `evaluate`: from a network and options to the method that fits them."""
 
 import math
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Hashable, Iterable
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
-from storeplace.mesh.mst import plan_on_mst
 from storeplace.model.arrays import Indices, indices_of, mask_of
 from storeplace.model.data import NetworkData, Store
 from storeplace.model.errors import InfeasibleError, InputError
 from storeplace.model.limits import Limits
 from storeplace.model.links import merge_rows
 from storeplace.model.network import Network
-from storeplace.model.options import Method, Options
+from storeplace.model.options import Method, Options, Routing
 from storeplace.model.parts import busy_part, without_idle_parts
 from storeplace.model.plan import Plan
 from storeplace.model.solution import Solution
@@ -33,6 +31,9 @@ def solve(
     retention: float | None = None,
     shard: bool = False,
     method: Method = "auto",
+    routing: Routing | None = None,
+    time_limit: float = 10.0,
+    seed: int = 0,
 ) -> Plan:
     """The storage nodes that make push, query and storage cost together least.
 
@@ -40,9 +41,10 @@ def solve(
     A source keeps its rate × `retention`, which must fit the nodes' capacities; with `shard`, or if no node is large
     enough for all of it, the storage nodes share one copy, and the plan is not proven.
 
-    The default `method` is exact on a tree, in O(n) without limits, and plans a mesh on its minimum spanning tree
-    ("mst"), without proof. "single-source" and "coverage" are sections 4 and 5 of Chiu, Yen and Chin's paper, for
-    trees without limits.
+    The default `method` is exact on a tree, in O(n) without limits. On a mesh it searches from `seed` for at most
+    `time_limit` seconds and bounds the gap; `routing` is "free" (a multicast tree per source) unless "tree" (one
+    spanning tree) is asked for. "single-source", "coverage" and "mst" are sections 4, 5 and 8 of Chiu, Yen and Chin's
+    paper; the first two are for trees without limits.
 
     Raises `InputError` for an option that cannot be honoured, and `InfeasibleError` when no plan is possible.
 
@@ -58,6 +60,9 @@ def solve(
         retention=retention,
         shard=shard,
         method=method,
+        routing=routing,
+        time_limit=time_limit,
+        seed=seed,
     )
     return Plan(plan_storage(data_of(network), options))
 
@@ -70,8 +75,11 @@ def evaluate(
     result_size: float = 1.0,
     retention: float | None = None,
     shard: bool = False,
+    routing: Routing | None = None,
+    time_limit: float = 10.0,
+    seed: int = 0,
 ) -> Plan:
-    """The plan that keeps copies at the nodes named in `storage`, priced as `solve` prices its own.
+    """The plan that keeps copies at the nodes named in `storage`, routed and priced as `solve` does its own.
 
     Raises `InputError` for an unknown node, and `InfeasibleError` when the placement breaks a limit or traffic
     cannot reach a copy.
@@ -86,7 +94,15 @@ def evaluate(
     numbers = np.unique(data.numbers_of(storage, "--storage"))
     if not len(numbers):
         raise InputError("--storage: no node was given. Name at least one.")
-    options = Options(query_size=query_size, result_size=result_size, retention=retention, shard=shard)
+    options = Options(
+        query_size=query_size,
+        result_size=result_size,
+        retention=retention,
+        shard=shard,
+        routing=routing,
+        time_limit=time_limit,
+        seed=seed,
+    )
     return Plan(plan_storage(data, options, numbers))
 
 
@@ -119,20 +135,20 @@ def plan_storage(data: NetworkData, options: Options, given: Indices | None = No
     limits.check()
     if given is not None:
         limits.check_given(given)
-    plan_tree = partial(solve_tree, given=given)
-    solution = _plan_mesh(data, options, plan_tree, given) if problem is None else plan_tree(problem)
+    if problem is None:
+        return _plan_mesh(limits, given)
+    solution = solve_tree(problem, given)
     if math.isfinite(solution.cost.total):
         return solution
 
-    if problem is not None and options.method in PAPER_METHODS and math.isfinite(solve_exactly(problem).cost.total):
+    if options.method in PAPER_METHODS and math.isfinite(solve_exactly(problem).cost.total):
         raise InfeasibleError(f"--method {options.method} ends at a plan that needs a closed channel. Use auto.")
-    links = solution.spanning_tree or data.links
     exact = replace(options, method="auto")
     unpriced = replace(data, storage_cost=np.zeros(len(data)))
     raise blocked_error(
         limits,
-        links,
-        lambda repriced: plan_tree(TreeProblem.on_tree(unpriced, repriced, exact)),
+        data.links,
+        lambda repriced: solve_tree(TreeProblem.on_tree(unpriced, repriced, exact), given),
         given=given is not None,
     )
 
@@ -149,17 +165,20 @@ def _one_part(data: NetworkData, given: Indices | None) -> tuple[NetworkData, In
     return data, None if given is None else indices_of(stores[keep])
 
 
-def _plan_mesh(
-    data: NetworkData, options: Options, plan_tree: Callable[[TreeProblem], Solution], given: Indices | None
-) -> Solution:
+def _plan_mesh(limits: Limits, given: Indices | None) -> Solution:
+    from storeplace.mesh.planning import plan_mesh
+
+    data, options = limits.data, limits.options
     if options.method in PAPER_METHODS:
         spare = counted(len(data.links) - len(data) + 1, "link")
         raise InputError(
             f"{data.prefix}--method {options.method} needs a tree, but this network has cycles "
             f"({spare} more than a tree). Use --method auto or mst."
         )
-    solution = plan_on_mst(data, options, plan_tree)
-    if given is None:
-        case = f"{solution.case}; on" if solution.shares else "exact on"
-        return replace(solution, method="mst", case=f"{case} the minimum spanning tree (section 8)")
-    return replace(solution, case="the placement that was given, on the minimum spanning tree")
+    solution = plan_mesh(limits, given)
+    if math.isinf(solution.cost.total):
+        way_out = "Open a channel" if limits.sharded else "Open a channel, or use --method auto with --routing free"
+        raise InfeasibleError(
+            f"{data.prefix}on every spanning tree that was tried, some traffic must cross a closed channel. {way_out}."
+        )
+    return solution

@@ -1,6 +1,6 @@
-"""The two obvious placements that a plan is measured against."""
+"""The obvious alternatives that a plan is measured against."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,25 +11,52 @@ from storeplace.tree.pricing import TreeTraffic, empty_service, serve
 
 
 @dataclass(frozen=True)
-class SimpleBaselines:
-    """Total costs of full copies on the plan's own tree; infinite where limits or closed channels rule one out."""
+class Baseline:
+    """Another way to serve the same network. Its cost is infinite where limits or closed channels rule it out."""
 
-    everywhere: float
-    everywhere_is_restricted: bool  # Whether some nodes were left out because they may not store.
-    best_single: float
-    best_single_node: int
+    label: str
+    cost: float
+    node: int | None = None
 
 
-def simple_baselines(solution: Solution) -> SimpleBaselines:
-    """What storing wherever allowed, and at the best single node, would cost. O(n)."""
-    assert isinstance(solution.traffic, TreeTraffic)
-    tree, limits = solution.traffic.tree, Limits(solution.data, solution.options)
-    allowed, pinned = limits.holds_a_copy[tree.node], limits.pinned[tree.node]
-    storage_cost = solution.data.storage_cost[tree.node]
+def baselines_for(solution: Solution) -> list[Baseline]:
+    """The simple placements, and on a mesh the paper's minimum spanning tree."""
+    baselines = simple_baselines(solution)
+    if solution.spanning_tree is not None:
+        baselines = [replace(baseline, label=f"on this tree, {baseline.label}") for baseline in baselines]
+    if solution.mst_total is not None and solution.options.method != "mst":
+        baselines.insert(0, Baseline("the minimum spanning tree", solution.mst_total))
+    return baselines
 
-    single = np.where(allowed & (pinned.sum() == pinned), single_copy_costs(tree) + storage_cost, np.inf)
+
+def simple_baselines(solution: Solution) -> list[Baseline]:
+    """Full copies wherever allowed, and at the best single node, routed as `solution` is."""
+    limits = Limits(solution.data, solution.options)
+    allowed = limits.holds_a_copy
+    may_be_alone = allowed & (limits.pinned.sum() == limits.pinned)
+    fits_everywhere = allowed.any() and limits.are_met_by(np.flatnonzero(allowed).astype(np.int32))
+    if isinstance(solution.traffic, TreeTraffic):
+        tree, is_exact = solution.traffic.tree, True
+        single = np.empty(len(allowed))
+        single[tree.node] = single_copy_costs(tree)
+        traffic = sum(serve(tree, allowed[tree.node], empty_service(len(allowed)))) if fits_everywhere else np.inf
+    else:
+        from storeplace.mesh.estimates import single_copy_estimates, traffic_cost
+
+        single, is_exact = single_copy_estimates(limits, may_be_alone)
+        traffic = traffic_cost(limits, allowed) if fits_everywhere else np.inf
+
+    storage_cost = solution.data.storage_cost
+    single = np.where(may_be_alone, single + storage_cost, np.inf)
     best = int(single.argmin())
-    everywhere = np.inf
-    if allowed.any() and limits.are_met_by(tree.node[allowed]):
-        everywhere = sum(serve(tree, allowed, empty_service(len(allowed)))) + storage_cost[allowed].sum()
-    return SimpleBaselines(float(everywhere), not allowed.all(), float(single[best]), int(tree.node[best]))
+    return [
+        Baseline(
+            "storing everywhere" if allowed.all() else "storing wherever allowed",
+            float(traffic + storage_cost[allowed].sum()),
+        ),
+        Baseline(
+            "best single node" if is_exact else "one central node",
+            float(single[best]),
+            best if single[best] < np.inf else None,
+        ),
+    ]

@@ -6,6 +6,7 @@ from typer import Option
 
 import storeplace
 from storeplace.cli.flags import CostFlags, InputFlags, OutputFlags, keywords
+from storeplace.cli.progress import showing_progress
 from storeplace.cli.steps import check_output, deliver, read_network
 
 EXAMPLES = """\b
@@ -20,4 +21,7 @@ Storage = Annotated[list[str], Option(metavar="NODE", help="A node that keeps a 
 def evaluate(storage: Storage, inputs: InputFlags, costs: CostFlags, outputs: OutputFlags) -> None:
     """Price a placement that you chose."""
     check_output(outputs, inputs)
-    deliver(storeplace.evaluate(read_network(inputs), storage, **keywords(costs)), outputs)
+    network = read_network(inputs)
+    with showing_progress():
+        given = storeplace.evaluate(network, storage, **keywords(costs))
+    deliver(given, outputs)

@@ -7,7 +7,7 @@ from typing import Annotated, Any, get_args
 from typer import Argument, Option
 
 from storeplace.formats.read_options import CostRule, FormatName
-from storeplace.model.options import Method, Options
+from storeplace.model.options import Method, Options, Routing
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,6 +65,13 @@ class CostFlags:
         float | None, Option(metavar="T", help="How long data is kept. A source's rate × T must fit the capacities.")
     ] = None
     shard: Annotated[bool, Option("--shard", help="Let the storage nodes share one copy between them.")] = False
+    routing: Annotated[
+        Routing | None, Option(help="On a mesh: a multicast tree per source (free, the default), or one spanning tree.")
+    ] = None
+    time_limit: Annotated[float, Option(metavar="S", help="Seconds that the search on a mesh may take.")] = (
+        Options.time_limit
+    )
+    seed: Annotated[int, Option(metavar="N", help="The same seed gives the same result.")] = Options.seed
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -2,6 +2,7 @@
 
 import storeplace
 from storeplace.cli.flags import CostFlags, InputFlags, OutputFlags, SearchFlags, keywords
+from storeplace.cli.progress import showing_progress
 from storeplace.cli.steps import check_output, deliver, read_network
 
 # The \b keeps the lines from being wrapped into one paragraph.
@@ -16,4 +17,7 @@ Examples:
 def plan(inputs: InputFlags, costs: CostFlags, search: SearchFlags, outputs: OutputFlags) -> None:
     """Find the cheapest nodes to keep copies at."""
     check_output(outputs, inputs)
-    deliver(storeplace.solve(read_network(inputs), **keywords(costs, search)), outputs)
+    network = read_network(inputs)
+    with showing_progress():
+        best = storeplace.solve(network, **keywords(costs, search))
+    deliver(best, outputs)

@@ -1,20 +1,19 @@
 """Section 8 of Chiu, Yen and Chin: plan a mesh on its minimum spanning tree."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from storeplace.model.arrays import Floats
-from storeplace.model.data import NetworkData
+from storeplace.model.arrays import Floats, Indices
+from storeplace.model.limits import Limits
 from storeplace.model.links import Links
-from storeplace.model.options import Options
 from storeplace.model.solution import Solution
+from storeplace.tree.methods import solve_tree
 from storeplace.tree.problem import TreeProblem
 
 
-def spanning_tree(links: Links, size: int, *weights: Floats) -> Links:
+def spanning_tree(links: Links, size: int, *weights: Floats) -> Indices:
     """The minimum spanning tree of connected, merged `links`, comparing them by `weights` in turn."""
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import minimum_spanning_tree
@@ -22,21 +21,26 @@ def spanning_tree(links: Links, size: int, *weights: Floats) -> Links:
     # SciPy takes a weight of zero for no link, so it gets ranks, which also say which links it chose.
     order = np.lexsort(weights[::-1])
     ranks = coo_array((np.arange(1.0, len(links) + 1), (links.tail[order], links.head[order])), shape=(size, size))
-    return links[np.sort(order[minimum_spanning_tree(ranks).data.astype(np.intp) - 1]).astype(np.int32)]
+    return np.sort(order[minimum_spanning_tree(ranks).data.astype(np.intp) - 1]).astype(np.int32)
 
 
-def plan_on_mst(data: NetworkData, options: Options, plan_tree: Callable[[TreeProblem], Solution]) -> Solution:
-    """What `plan_tree` makes of the minimum spanning tree on each link's cheaper direction."""
-    links = data.links
+def plan_on_tree(limits: Limits, chosen: Indices, given: Indices | None) -> Solution:
+    """The tree plan on the `chosen` links of a mesh, which proves nothing about the mesh."""
+    tree = limits.data.links[chosen]
+    solution = solve_tree(TreeProblem.on_tree(limits.data, tree, limits.options), given)
+    return replace(solution, optimal=False, lower_bound=None, spanning_tree=tree)
+
+
+def plan_on_mst(limits: Limits, given: Indices | None) -> tuple[Indices, Solution]:
+    """The links of the minimum spanning tree on each link's cheaper direction, and the plan on it."""
+    links, size = limits.data.links, len(limits.data)
     cheaper, dearer = np.minimum(links.cost, links.reverse_cost), np.maximum(links.cost, links.reverse_cost)
-
-    def plan_by(data: NetworkData, *weights: Floats) -> Solution:
-        tree = spanning_tree(links, len(data), *weights)
-        solution = plan_tree(TreeProblem.on_tree(data, tree, options))
-        return replace(solution, optimal=False, lower_bound=None, spanning_tree=tree)
-
-    solution = plan_by(data, cheaper, dearer)
+    chosen = spanning_tree(links, size, cheaper, dearer)
+    solution = plan_on_tree(limits, chosen, given)
     if math.isinf(solution.cost.total):
-        note = "one-way links block the minimum spanning tree, so links that are open both ways were preferred."
-        solution = plan_by(data.with_notes(note), np.isinf(dearer) * 1.0, cheaper, dearer)
-    return solution
+        chosen = spanning_tree(links, size, np.isinf(dearer) * 1.0, cheaper, dearer)
+        solution = plan_on_tree(limits, chosen, given)
+        if limits.options.method == "mst":
+            note = "one-way links block the minimum spanning tree, so links that are open both ways were preferred."
+            solution = replace(solution, data=solution.data.with_notes(note))
+    return chosen, solution

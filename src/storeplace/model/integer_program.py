@@ -51,9 +51,14 @@ class IntegerProgram:
         values = variable[order].astype(np.int32), coefficient[order].astype(np.float64)
         self._highs.addRows(count, *limits, len(row), starts, *values)
 
-    def solve(self, seconds: float) -> Outcome:
-        """Search for at most `seconds`."""
+    def solve(self, seconds: float, *, most_branches: int | None = None, stop: Indices | None = None) -> Outcome:
+        """Search for at most `seconds`, or until the one entry of `stop` turns true."""
         highs = self._highs
+        if most_branches is not None:
+            highs.setOptionValue("mip_max_nodes", most_branches)
+        if stop is not None:
+            for callback in (highs.cbSimplexInterrupt, highs.cbIpmInterrupt, highs.cbMipInterrupt):
+                callback.subscribe(lambda event: event.interrupt(bool(stop[0])))
         highs.setOptionValue("time_limit", float(seconds))
         highs.run()
         info, status = highs.getInfo(), self._highspy.HighsModelStatus

@@ -11,6 +11,7 @@ from storeplace.model.values import checked_number
 from storeplace.model.wording import quoted, suggestion
 
 Method = Literal["auto", "coverage", "single-source", "mst"]
+Routing = Literal["free", "tree"]
 
 
 def flag(field: str) -> str:
@@ -48,6 +49,9 @@ class Options:
     retention: float | None = None
     shard: bool = False
     method: Method = "auto"
+    routing: Routing | None = None
+    time_limit: float = 10.0
+    seed: int = 0
 
     def __post_init__(self) -> None:
         for field in ("query_size", "result_size"):
@@ -58,3 +62,11 @@ class Options:
             object.__setattr__(self, "retention", checked_number(self.retention, "retention", flag("retention")))
         check_switch(self.shard, "shard")
         check_choice(self.method, get_args(Method), "method")
+        object.__setattr__(self, "seed", checked_count(self.seed, "seed", least=0))
+        object.__setattr__(self, "time_limit", checked_number(self.time_limit, "time_limit", flag("time_limit")))
+        if self.time_limit == 0:
+            raise InputError("--time-limit: 0 leaves no time to plan. Give a number of seconds above 0.")
+        if self.routing is not None:
+            check_choice(self.routing, get_args(Routing), "routing")
+        if self.routing == "free" and self.method == "mst":
+            raise InputError("--method mst keeps to one tree, so it cannot honour --routing free. Give one of them.")

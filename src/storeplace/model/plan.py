@@ -81,6 +81,7 @@ class Plan:
             "case": self.case,
             "optimal": self.optimal,
             "lower_bound": self.lower_bound,
+            "cut_short": solution.cut_short,
             "storage": self._texts(solution.storage),
             "cost": {"total": cost.total, "push": cost.push, "query": cost.query, "storage": cost.storage},
             "served_by": {str(reader): str(server) for reader, server in self.served_by.items()},
@@ -89,6 +90,13 @@ class Plan:
         }
         if solution.spanning_tree is not None:
             document["tree"] = self._pairs(solution.spanning_tree.tail, solution.spanning_tree.head)
+        if (routes := solution.routes) is not None:
+            trees: dict[str, Any] = {source: [] for source in self._texts(indices_of(solution.data.source_rate > 0))}
+            for source, channel in zip(
+                self._texts(routes.source), self._pairs(routes.sender, routes.receiver), strict=True
+            ):
+                trees[source].append(channel)
+            document["routes"] = trees
         if (shares := solution.shares) is not None:
             document["holders"] = dict(zip(self._texts(shares.source), self._texts(shares.holder), strict=True))
             capacity = [

@@ -32,6 +32,15 @@ class Channels:
     query: Floats
 
 
+@dataclass(frozen=True, eq=False)
+class Routes:
+    """The channels of each source's multicast tree, one entry per source and channel."""
+
+    source: Indices
+    sender: Indices
+    receiver: Indices
+
+
 class Traffic(Protocol):
     """Where a placement's data flows. Each view is worked out when it is asked for."""
 
@@ -67,4 +76,7 @@ class Solution:
     optimal: bool = False
     lower_bound: float | None = None
     spanning_tree: Links | None = None  # Set when the tree was chosen from a mesh.
+    routes: Routes | None = None  # Set under free routing on a mesh.
     shares: Shares | None = None
+    mst_total: float | None = None  # On a mesh, what the same request costs on the minimum spanning tree.
+    cut_short: bool = False  # Whether the time limit or Ctrl-C ended a search, so that another run may differ.

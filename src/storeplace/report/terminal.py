@@ -8,7 +8,7 @@ from rich.console import Console, Group, RenderableType
 from rich.table import Column, Table
 from rich.text import Text
 
-from storeplace.analysis.baselines import simple_baselines
+from storeplace.analysis.baselines import baselines_for
 from storeplace.model.plan import Plan
 from storeplace.model.solution import Shares, Solution
 from storeplace.model.wording import counted, figure, printable, shortened
@@ -70,8 +70,10 @@ def _headline(solution: Solution, services: Sequence[Service]) -> Text:
 def _proof(solution: Solution) -> Text:
     verdict = ("Proven optimal", "green") if solution.optimal else ("Not proven optimal", "yellow")
     line = Text.assemble(verdict, f": {printable(solution.case).rstrip('.')}.")
-    if not solution.optimal and solution.lower_bound is not None:
-        line.append(f" No plan costs less than {figure(solution.lower_bound)}.")
+    if not solution.optimal and (bound := solution.lower_bound):
+        # Rounded up, so that the claim stays true.
+        gap = math.ceil(1000 * (solution.cost.total / bound - 1)) / 10
+        line.append(f"\nIt is within {gap:,.1f}% of optimal: no plan costs less than {figure(bound)}.")
     return line
 
 
@@ -122,16 +124,13 @@ def _shares(solution: Solution, shares: Shares) -> Table:
 
 
 def _alternatives(solution: Solution) -> Table:
-    baselines = simple_baselines(solution)
-    single = "best single node"
-    if math.isfinite(baselines.best_single):
-        single += f" ({shortened(solution.data.names[baselines.best_single_node], NAME_WIDTH)})"
-    everywhere = "storing wherever allowed" if baselines.everywhere_is_restricted else "storing everywhere"
-    heading = "Compared with" if solution.spanning_tree is None else "On the same spanning tree"
-    table = _table(Column(heading), _numbers("Cost"), Column("This plan"))
-    for label, cost in ((everywhere, baselines.everywhere), (single, baselines.best_single)):
-        shown = figure(cost) if math.isfinite(cost) else "impossible"
-        table.add_row(Text(label), Text(shown), saving(solution.cost.total, cost))
+    table = _table(Column("Compared with"), _numbers("Cost"), Column("This plan"))
+    for baseline in baselines_for(solution):
+        label = baseline.label
+        if baseline.node is not None:
+            label += f" ({shortened(solution.data.names[baseline.node], NAME_WIDTH)})"
+        shown = figure(baseline.cost) if math.isfinite(baseline.cost) else "impossible"
+        table.add_row(Text(label), Text(shown), saving(solution.cost.total, baseline.cost))
     return table
 
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from storeplace.model.data import NetworkData
 from storeplace.model.errors import InfeasibleError
 from storeplace.model.limits import Limits
 from storeplace.model.links import Links
@@ -29,15 +30,18 @@ def blocked_error(
     worst = int((crossing * (channels.push + channels.query)).argmax())
     sender, receiver = channels.sender[worst], channels.receiver[worst]
 
-    names = str(data.names[sender]), str(data.names[receiver])
-    where = f"{data.origin.locate(*names)}: " if data.origin else ""
     stuck = "source data cannot reach a copy" if channels.push[worst] > 0 else "a reader cannot reach a copy"
     way_out = "Give it a cost, or " + ("store elsewhere" if given else "remove the rates that need it")
     if binding := [name for name in limits.names if name != "storage_cost" and not given]:
         way_out += f", or relax {' or '.join(binding)}"
     if not given and receiver * size + sender in closed:
         way_out += ", or plan the largest part alone with --largest-component"
-    return InfeasibleError(
-        f"{where}the channel from {quoted(names[0])} to {quoted(names[1])} is closed, so {stuck}"
-        f"{'' if given else ' in any plan'}. {way_out}."
-    )
+    scope = "" if given else " in any plan"
+    return InfeasibleError(f"{closed_channel(data, sender, receiver)}, so {stuck}{scope}. {way_out}.")
+
+
+def closed_channel(data: NetworkData, sender: int, receiver: int) -> str:
+    """The start of a message: where in the input a channel was closed."""
+    names = str(data.names[sender]), str(data.names[receiver])
+    where = f"{data.origin.locate(*names)}: " if data.origin else ""
+    return f"{where}the channel from {quoted(names[0])} to {quoted(names[1])} is closed"

@@ -114,9 +114,36 @@ def _longest(value: object) -> int:
     return len(value) if isinstance(value, np.ndarray) else 0
 
 
-@cache
-def _announce() -> None:
-    logging.getLogger("storeplace").info("compiling the solver. This happens once; later runs start at once.")
+class _CompilerWatch:
+    """Announces the first compilation, and times them all. Numba compiles on one thread at a time."""
+
+    def __init__(self) -> None:
+        self._depth = 0
+        self._state: tuple[float, float | None] = 0.0, None  # Finished seconds, and the start of the running one.
+
+    def seconds(self) -> float:
+        finished, start = self._state
+        return finished if start is None else finished + time.perf_counter() - start
+
+    def started(self) -> None:
+        if self._state == (0.0, None):
+            logging.getLogger("storeplace").info("compiling the solver. This happens once; later runs start at once.")
+        if not self._depth:
+            self._state = self._state[0], time.perf_counter()
+        self._depth += 1
+
+    def ended(self) -> None:
+        self._depth -= 1
+        if not self._depth:
+            self._state = self.seconds(), None
+
+
+_watch = _CompilerWatch()
+
+
+def compiler_seconds() -> float:
+    """How long this process has spent compiling kernels. Loading them from the cache does not count."""
+    return _watch.seconds()
 
 
 @cache
@@ -124,13 +151,16 @@ def _numba() -> Any:
     import numba
     from numba.core import event
 
-    class Announcer(event.Listener):  # type: ignore[misc]
-        def on_start(self, compilation: Any) -> None:
+    class Listener(event.Listener):  # type: ignore[misc]
+        def notify(self, compilation: Any) -> None:
             if compilation.data["dispatcher"].py_func.__module__.startswith("storeplace."):
-                _announce()
+                super().notify(compilation)
+
+        def on_start(self, compilation: Any) -> None:
+            _watch.started()
 
         def on_end(self, compilation: Any) -> None:
-            """Nothing is said when it ends."""
+            _watch.ended()
 
-    event.register("numba:compile", Announcer())
+    event.register("numba:compile", Listener())
     return numba

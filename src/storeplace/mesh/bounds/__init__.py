@@ -1,0 +1,1 @@
+"""Internal: costs that no plan on a mesh can beat, under either routing."""

@@ -1,0 +1,61 @@
+"""Quick prices of other placements under free routing, to set beside a plan. Each is the cost of real routes."""
+
+import numpy as np
+
+from storeplace.mesh.graph import Mesh, mesh_of, with_only
+from storeplace.mesh.moves import reroute
+from storeplace.mesh.multicast import OUTSIDE
+from storeplace.mesh.paths import forest_from, new_frontier, summed_distances
+from storeplace.mesh.routes import price_routes, routed
+from storeplace.model.arrays import Floats, Indices, Mask, charges, indices_of
+from storeplace.model.limits import Limits
+from storeplace.tree.kernels import compiling
+
+_MOST_ARC_VISITS = 10_000_000
+_MOST_INTERPRETED_VISITS = 20_000
+_MOST_ENTRIES_TO_REROUTE = 200_000
+_FINALISTS = 10
+_NEVER = np.zeros(1, np.int32)
+
+
+def traffic_cost(limits: Limits, stores: Mask) -> float:
+    """The push and query cost of copies at `stores`, with one round of rerouting if the mesh is not too large."""
+    mesh = with_only(mesh_of(limits), stores)
+    with compiling(True if (len(mesh.source) + 1) * len(mesh.head) > _MOST_INTERPRETED_VISITS // 10 else None):
+        layout = routed(mesh, stores, mesh.cost)
+        if (layout.fanout[:, stores] == OUTSIDE).any():
+            return np.inf
+        if layout.into.size <= _MOST_ENTRIES_TO_REROUTE:
+            sources = np.arange(len(mesh.source), dtype=np.int32)
+            reroute(mesh, layout, new_frontier(len(stores)), sources, np.zeros(0), _NEVER)
+        cost = price_routes(limits, mesh, layout).cost
+    return cost.push + cost.query
+
+
+def single_copy_estimates(limits: Limits, candidates: Mask) -> tuple[Floats, bool]:
+    """The push and query cost of a lone copy at each node, and whether all of them were priced.
+
+    On a large mesh a sample of the rates picks a few `candidates` to price. The other nodes get infinity.
+    """
+    mesh, data = mesh_of(limits), limits.data
+    most, readers = max(_MOST_ARC_VISITS // len(mesh.head), 2), int(np.count_nonzero(mesh.query_rate))
+    with compiling(True if (len(mesh.source) + readers) * len(mesh.head) > _MOST_INTERPRETED_VISITS else None):
+        pushes = _summed(mesh, mesh.cost, data.source_rate, most)
+        total = pushes + _summed(mesh, mesh.back_trip, data.query_rate, most)
+        if max(len(mesh.source), readers) <= most:
+            return total, True
+        priced = np.full(len(data), np.inf)
+        for node in np.argsort(np.where(candidates, total + data.storage_cost, np.inf))[:_FINALISTS]:
+            site = np.array([node], np.int32)
+            priced[node] = charges(data.source_rate, forest_from(mesh, mesh.back_cost, site).distance).sum()
+            priced[node] += charges(data.query_rate, forest_from(mesh, mesh.trip, site).distance).sum()
+    return priced, False
+
+
+def _summed(mesh: Mesh, weight: Floats, rate: Floats, most: int) -> Floats:
+    starts: Indices = indices_of(rate > 0)
+    rates = rate[starts]
+    if len(starts) > most:
+        starts = np.random.default_rng(0).choice(starts, most, p=rates / rates.sum())
+        rates = np.full(most, rates.sum() / most)
+    return summed_distances(mesh, weight, starts, rates, new_frontier(len(rate)), _NEVER)

@@ -1,0 +1,104 @@
+"""What copies and multicast trees cost under free routing. Every such plan is priced here."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from storeplace.mesh.graph import Mesh
+from storeplace.mesh.moves import Layout, empty_layout
+from storeplace.mesh.multicast import OUTSIDE, cut_branch, grow_tree
+from storeplace.mesh.paths import NO_ARC, Forest, Frontier, forest_from, new_frontier
+from storeplace.model.arrays import Floats, Indices, Mask, charges, indices_of
+from storeplace.model.limits import Limits
+from storeplace.model.solution import Channels, Cost, Routes, Solution
+from storeplace.tree.kernels import kernel
+
+
+@dataclass(frozen=True, eq=False)
+class MeshTraffic:
+    """The `Traffic` of free routing, with loads per arc."""
+
+    mesh: Mesh
+    answering: Indices
+    push: Floats
+    query: Floats
+
+    def server(self) -> Indices:
+        return self.answering
+
+    def channels(self) -> Channels:
+        sender, receiver = self.mesh.head[self.mesh.twin], self.mesh.head
+        used = np.flatnonzero((self.push > 0) | (self.query > 0))
+        used = used[np.lexsort((receiver[used], sender[used]))]
+        return Channels(sender[used], receiver[used], self.push[used], self.query[used])
+
+
+def routed(mesh: Mesh, stores: Mask, weight: Floats) -> Layout:
+    """Copies at `stores`, with trees grown by the arcs' `weight`: one row for all sources, or a row for each.
+
+    The layout's distances to copies are not filled in.
+    """
+    layout = empty_layout(mesh)._replace(stores=stores.copy())
+    _grow_trees(mesh, weight.reshape(-1, len(mesh.head)), layout, new_frontier(len(stores)))
+    return layout
+
+
+def price_routes(limits: Limits, mesh: Mesh, layout: Layout) -> Solution:
+    """The solution that `layout` amounts to, less the copies that are not pinned and answer no query."""
+    stores, fanout = layout.stores.copy(), layout.fanout.copy()
+    forest = forest_from(mesh, mesh.trip, indices_of(stores))
+    server, carried = _follow(mesh, forest)
+    idle = indices_of(stores & ~mesh.pinned & (carried == 0))
+    _drop_copies(mesh, stores, layout.into, fanout, idle[int(len(idle) == stores.sum()) :])
+
+    source, receiver = np.nonzero((fanout != OUTSIDE) & (layout.into != NO_ARC))
+    arc = mesh.twin[layout.into[source, receiver]]
+    push = np.bincount(arc, mesh.source_rate[source], len(mesh.head)).astype(np.float64)
+    results, served = np.zeros(len(mesh.head)), forest.via != NO_ARC
+    results[forest.via[served]] = carried[served]
+    query = limits.options.result_size * results + limits.options.query_size * results[mesh.twin]
+    cost = Cost(
+        push=float(charges(push, mesh.cost).sum()),
+        query=float(charges(mesh.query_rate, forest.distance).sum()),
+        storage=float(limits.data.storage_cost[stores].sum()),
+    )
+    return Solution(
+        data=limits.data,
+        options=limits.options,
+        storage=indices_of(stores),
+        cost=cost,
+        traffic=MeshTraffic(mesh, server, push, query),
+        method="search",
+        case="",
+        routes=Routes(mesh.source[source], mesh.head[mesh.twin[arc]], mesh.head[arc]),
+    )
+
+
+@kernel
+def _grow_trees(mesh: Mesh, weight: Floats, layout: Layout, frontier: Frontier) -> None:
+    for source in range(len(mesh.source)):
+        root, into, fanout = int(mesh.source[source]), layout.into[source], layout.fanout[source]
+        if not grow_tree(mesh, weight[source % len(weight)], layout.stores, root, into, fanout, frontier):
+            grow_tree(mesh, mesh.cost, layout.stores, root, into, fanout, frontier)
+
+
+@kernel
+def _follow(mesh: Mesh, forest: Forest) -> tuple[Indices, Floats]:
+    """Each node's copy, and the query rate that passes through the node."""
+    server, carried = np.zeros(len(forest.via), np.int32), mesh.query_rate.copy()
+    for node in forest.order:
+        arc = forest.via[node]
+        server[node] = node if arc == NO_ARC else server[mesh.head[mesh.twin[arc]]]
+    for index in range(len(forest.order) - 1, -1, -1):
+        arc = forest.via[forest.order[index]]
+        if arc != NO_ARC:
+            carried[mesh.head[mesh.twin[arc]]] += carried[forest.order[index]]
+    return server, carried
+
+
+@kernel
+def _drop_copies(mesh: Mesh, stores: Mask, into: Indices, fanout: Indices, dropped: Indices) -> None:
+    for site in dropped:
+        stores[site] = False
+        for source in range(len(mesh.source)):
+            cut_branch(mesh.head, mesh.back_cost, stores, into[source], fanout[source], int(site))

@@ -1,0 +1,123 @@
+"""Choosing the spanning tree: shortest-path trees and rebuilt trees as starts, improved by link swaps."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from storeplace.mesh.clock import Clock
+from storeplace.mesh.graph import mesh_of, sites_of
+from storeplace.mesh.link_swaps import swap_links
+from storeplace.mesh.mst import spanning_tree
+from storeplace.mesh.multicast import OUTSIDE, WORTHWHILE, exchange_key_paths, grow_tree
+from storeplace.mesh.paths import NO_ARC, forest_from, new_frontier
+from storeplace.model.arrays import Indices, Mask, indices_of, mask_of
+from storeplace.model.limits import Limits
+from storeplace.model.links import Links
+from storeplace.tree.methods import solve_exactly
+from storeplace.tree.problem import TreeProblem
+
+_TASKS = 8
+_TRIES_A_TASK = 3
+_SWAP_WORK = 1_000_000  # Nodes times swaps tried, in one go.
+_MOST_PATIENCE = 12
+
+
+@dataclass(frozen=True, eq=False)
+class _Tree:
+    chosen: Indices  # Numbers of links.
+    stores: Mask
+    cost: float
+
+
+class TreeSearch:
+    """Looks for the spanning tree whose exact plan is cheapest, or on which the `given` copies cost least."""
+
+    def __init__(self, limits: Limits, clock: Clock, given: Indices | None) -> None:
+        self.limits, self.clock, self.given = limits, clock, given
+        self.links = _with_closed_channels_dear(limits)
+        self.mesh = mesh_of(limits, self.links)
+        self._cheapness = np.minimum(self.links.cost, self.links.reverse_cost)
+        self._seeds = np.random.SeedSequence([limits.options.seed, 1])
+        rates = limits.data.source_rate + limits.data.query_rate * limits.options.result_size
+        self._busy = rates / rates.sum() if rates.any() else None
+
+    def improve(self, start: Indices, floor: float, stop: Indices) -> Indices:
+        """The links of the best tree found, which is no dearer than `start`. No tree costs less than `floor`."""
+        best = self._solved(start)
+        spare_links = len(self.links) - len(start)
+        patience, quiet = min(_MOST_PATIENCE, spare_links, 2 + len(start) // 40), 0
+        while quiet < patience and best.cost * WORTHWHILE > floor and not self.clock.stopped(stop):
+            found = self.clock.map(partial(self._explore, best, stop), enumerate(self._seeds.spawn(_TASKS)))
+            winner = min(found, key=lambda tree: tree.cost)
+            best, quiet = (winner, 0) if winner.cost < best.cost * WORTHWHILE else (best, quiet + 1)
+        self.clock.stopped(stop)
+        return best.chosen
+
+    def _explore(self, best: _Tree, stop: Indices, task: tuple[int, np.random.SeedSequence]) -> _Tree:
+        """Task 0 swaps links in the best tree. The others rebuild it, or start afresh from one node, and then swap."""
+        random, tree = np.random.default_rng(task[1]), best
+        if task[0] and not stop[0]:
+            tree = self._rebuilt(self._one_site(random) if task[0] == 1 else self._varied(best.stores, random), random)
+            for _ in range(_TRIES_A_TASK):
+                if not stop[0]:
+                    tree = min(tree, self._rebuilt(tree.stores, random), key=lambda one: one.cost)
+        if stop[0]:
+            return tree
+        adapts = self.given is None and not self.limits.names
+        order = random.permutation(len(self.links)).astype(np.int32)
+        trials = _SWAP_WORK // len(tree.stores)
+        chosen = swap_links(self.limits, self.links, tree.chosen, None if adapts else tree.stores, order, trials)
+        return min(tree, self._solved(chosen), key=lambda one: one.cost)
+
+    def _one_site(self, random: np.random.Generator) -> Mask:
+        return mask_of(random.choice(len(self.mesh.pinned), 1, p=self._busy).astype(np.int32), len(self.mesh.pinned))
+
+    def _varied(self, stores: Mask, random: np.random.Generator) -> Mask:
+        """Some of the copies, and perhaps a few other sites."""
+        kept: Mask = (stores & (random.random(len(stores)) < random.choice([0.3, 0.7, 1.0]))) | self.mesh.pinned
+        kept[random.choice(sites_of(self.mesh), random.integers(0 if kept.any() else 1, 3))] = True
+        return kept
+
+    def _rebuilt(self, stores: Mask, random: np.random.Generator) -> _Tree:
+        """A Steiner tree among `stores`, with cheapest paths from there to all other nodes."""
+        mesh, size, data = self.mesh, len(stores), self.limits.data
+        noise = random.uniform(1, 1 + random.choice([0.0, 0.1, 0.5]), len(self.links))[mesh.link]
+        pushes, queries = data.source_rate.sum(), data.query_rate.sum()
+        # Which way pushes flow through the core depends on where the sources are, so the mix varies.
+        outward = random.choice([0.5, 0.75, 1.0])
+        core_cost = (outward * mesh.cost + (1 - outward) * mesh.back_cost) * noise
+        core_mesh = mesh._replace(cost=core_cost, back_cost=core_cost[mesh.twin])
+        into, fanout, frontier = np.empty(size, np.int32), np.empty(size, np.int32), new_frontier(size)
+        root = random.choice(mesh.source if pushes and outward == 1 else indices_of(stores))
+        grow_tree(core_mesh, core_cost, stores, int(root), into, fanout, frontier)
+        exchange_key_paths(core_mesh, stores, into, fanout, frontier)
+        core = fanout != OUTSIDE
+
+        free_to_store = core & (mesh.site_cost == 0) & (mesh.most == size)
+        weight = (queries * mesh.trip + pushes * random.choice([0.0, 1.0, 1.0]) * mesh.back_cost) * noise
+        via = forest_from(mesh, weight, indices_of(stores | free_to_store)).via
+        core_rank = 0 if pushes and (not self.limits.names or random.random() < 0.5) else 2
+        rank = np.full(len(self.links), 3.0)
+        rank[mesh.link[via[via != NO_ARC]]] = 1
+        core_links = mesh.link[into[core & (into != NO_ARC)]]
+        rank[core_links] = np.minimum(rank[core_links], core_rank)
+        return self._solved(spanning_tree(self.links, size, rank, self._cheapness))
+
+    def _solved(self, chosen: Indices) -> _Tree:
+        problem = TreeProblem.on_tree(self.limits.data, self.links[chosen], self.limits.options)
+        solution = solve_exactly(problem) if self.given is None else problem.price(problem.given(self.given))
+        return _Tree(chosen, mask_of(solution.storage, len(problem.data)), solution.cost.total)
+
+
+def _with_closed_channels_dear(limits: Limits) -> Links:
+    """Links on which any use of a closed channel outweighs all else, so that the search can work its way off them."""
+    data, links, options = limits.data, limits.data.links, limits.options
+    costs = np.append(links.cost, links.reverse_cost)
+    loads = np.concatenate(
+        [data.source_rate, data.query_rate * options.result_size, data.query_rate * options.query_size]
+    )
+    dearest_plan = costs[costs < np.inf].sum() * loads.sum() + data.storage_cost.sum() + 1
+    dear = min(2 * float(dearest_plan) / float(loads[loads > 0].min(initial=1.0)), 1e150)
+    forth, back = (np.where(np.isinf(cost), dear, cost) for cost in (links.cost, links.reverse_cost))
+    return replace(links, cost=forth, reverse_cost=back)

@@ -1,0 +1,24 @@
+"""How long work tells whoever is watching how it goes. The library itself shows nothing."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+Watcher = Callable[[float, str], None]
+
+_watcher: ContextVar[Watcher | None] = ContextVar("watcher", default=None)
+
+
+@contextmanager
+def watching(watcher: Watcher | None) -> Iterator[None]:
+    """Send this thread's reports to `watcher`. None silences the steps of a larger job."""
+    token = _watcher.set(watcher)
+    try:
+        yield
+    finally:
+        _watcher.reset(token)
+
+
+def report_progress(share_done: float, status: str) -> None:
+    if (watcher := _watcher.get()) is not None:
+        watcher(share_done, status)
