@@ -20,9 +20,9 @@ def test_a_tree_gets_a_proof_and_no_spanning_tree():
     assert "tree" not in plan.to_dict()
 
 
-def test_a_mesh_gets_a_spanning_tree_and_no_proof():
-    plan = TRIANGLE.solve()
-    assert (plan.method, plan.optimal, plan.cost.total) == ("mst", False, 5)
+def test_a_tree_chosen_from_a_mesh_is_listed():
+    plan = TRIANGLE.solve(method="mst")
+    assert (plan.method, plan.cost.total) == ("mst", 5)
     assert sorted(map(sorted, plan.to_dict()["tree"])) == [["0", "1"], ["1", "2"]]
 
 
@@ -84,7 +84,7 @@ def test_an_idle_disconnected_part_is_left_out_with_a_note(method):
 
 def test_a_cycle_beside_a_lone_node_is_not_mistaken_for_a_tree():
     plan = replace(TRIANGLE, source_rate=(3, 0, 0, 0), query_rate=(0, 4, 1, 0)).solve()
-    assert (plan.storage, plan.cost.total, plan.optimal) == ((1,), 5, False)
+    assert (plan.storage, plan.cost.total, plan.method) == ((1,), 5, "search")
 
 
 @pytest.mark.parametrize("method", METHODS)

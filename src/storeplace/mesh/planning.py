@@ -31,7 +31,7 @@ _TINY_PROGRAM = 2_500  # HiGHS alone beats loading the compiled search.
 _PROGRAM_SIZE_A_SECOND = 1_200
 _MOST_INTERPRETED_ARCS = 24
 # Shares of the time limit by which each stage must end, so that the later ones get a turn.
-_TREE_SHARE, _FLOORS_SHARE, _DESCENT_SHARE, _RELAXATION_SHARE, _LAST_SHARE = 0.3, 0.6, 0.65, 0.85, 0.96
+_TREE_SHARE, _FLOORS_SHARE, _DESCENT_SHARE, _RELAXATION_SHARE, _LAST_SHARE = 0.3, 0.8, 0.65, 0.85, 0.96
 
 
 def plan_mesh(limits: Limits, given: Indices | None) -> Solution:
@@ -62,6 +62,7 @@ class _Planning:
         self.whole = self.mesh if given is None else within_reach(self.whole, data)
         self.tree_links, self.best = plan_on_mst(limits, given)
         self.mst_total, self.bound, self.settled = self.best.cost.total, 0.0, False
+        self.in_sight = self.mst_total  # The cost of the best tree, which becomes a plan when its search ends.
         self.whole_numbers = _has_whole_costs(self.whole) and not limits.sharded
 
     def run(self) -> None:
@@ -107,9 +108,12 @@ class _Planning:
     def _search_trees(self, share: float) -> None:
         if self.limits.options.method != "mst":
             search = TreeSearch(self.limits, self.clock, self.given)
-            self.tree_links = search.improve(self.tree_links, self.bound, self.clock.flag(share))
+            self.tree_links = search.improve(self.tree_links, self.bound, self._glimpse, self.clock.flag(share))
             if self.on_tree:
                 self._offer(plan_on_tree(self.limits, self.tree_links, self.given))
+
+    def _glimpse(self, cost: float) -> None:
+        self.in_sight = cost
 
     def _start(self) -> tuple[Mask, Floats]:
         """The copies of the best tree, and weights that keep routes on it; or any that work, if the tree does not."""
@@ -180,7 +184,8 @@ class _Planning:
         return self.settled or self._is_proven()
 
     def report(self) -> None:
-        status = f"cost {figure(self.best.cost.total)}, bound {figure(self.bound)}; Ctrl-C takes this plan"
+        bound = f", at least {figure(self.bound)}" if self.bound else ""
+        status = f"cost {figure(min(self.best.cost.total, self.in_sight))}{bound}; Ctrl-C takes this plan"
         report_progress(min(self.clock.used, 1.0), status)
 
     def result(self) -> Solution:

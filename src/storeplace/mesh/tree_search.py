@@ -1,5 +1,6 @@
 """Choosing the spanning tree: shortest-path trees and rebuilt trees as starts, improved by link swaps."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -42,7 +43,7 @@ class TreeSearch:
         rates = limits.data.source_rate + limits.data.query_rate * limits.options.result_size
         self._busy = rates / rates.sum() if rates.any() else None
 
-    def improve(self, start: Indices, floor: float, stop: Indices) -> Indices:
+    def improve(self, start: Indices, floor: float, on_round: Callable[[float], None], stop: Indices) -> Indices:
         """The links of the best tree found, which is no dearer than `start`. No tree costs less than `floor`."""
         best = self._solved(start)
         spare_links = len(self.links) - len(start)
@@ -51,6 +52,7 @@ class TreeSearch:
             found = self.clock.map(partial(self._explore, best, stop), enumerate(self._seeds.spawn(_TASKS)))
             winner = min(found, key=lambda tree: tree.cost)
             best, quiet = (winner, 0) if winner.cost < best.cost * WORTHWHILE else (best, quiet + 1)
+            on_round(best.cost)
         self.clock.stopped(stop)
         return best.chosen
 

@@ -25,6 +25,8 @@ Result = TypeVar("Result")
 LONGEST_INTERPRETED_ARRAY = 20_000
 INTERPRETER_ALLOWANCE_SECONDS = 2.0  # Many small calls add up; past this, compiling is the better bet.
 
+_COMPILER_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
 _compile_choice: ContextVar[bool | None] = ContextVar("compile_choice", default=None)
 _building = threading.RLock()
 
@@ -73,9 +75,9 @@ class Kernel(Generic[Arguments, Result]):
         # Numba's cache notices a change to this kernel's file, but not to a callee in another.
         function.__qualname__ = f"{function.__name__}_{self._fingerprint}"
         try:
-            return _numba().njit(function, cache=True, nogil=True, error_model="numpy")
+            return _numba().njit(function, cache=True, **_COMPILER_OPTIONS)
         except RuntimeError:  # No folder is writable, so every run compiles.
-            return _numba().njit(function, nogil=True, error_model="numpy")
+            return _numba().njit(function, **_COMPILER_OPTIONS)
 
     def _calling(self, callees: dict[str, Any]) -> FunctionType:
         function = self._function
@@ -127,7 +129,7 @@ class _CompilerWatch:
 
     def started(self) -> None:
         if self._state == (0.0, None):
-            logging.getLogger("storeplace").info("compiling the solver. This happens once; later runs start at once.")
+            logging.getLogger("storeplace").info("compiling the solver, which can take a minute. This happens once.")
         if not self._depth:
             self._state = self._state[0], time.perf_counter()
         self._depth += 1

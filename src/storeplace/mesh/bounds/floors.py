@@ -26,8 +26,8 @@ from storeplace.mesh.paths import (
 from storeplace.model.arrays import Floats, Indices, charges, indices_of
 from storeplace.tree.kernels import kernel
 
-_GROWTH = 1.25
-_MOST_VISITS_A_ROUND = 1_500_000
+_FINE_GROWTH, _COARSE_GROWTH = 1.25, 3  # From one round's moats to the next's. Coarse loses little, and is quicker.
+_MOST_VISITS_A_ROUND = 50_000_000
 
 
 class Floors(NamedTuple):
@@ -47,7 +47,7 @@ def find_floors(mesh: Mesh, stop: Indices) -> list[Floors]:
     nearest = charges(mesh.query_rate, forest_from(mesh, mesh.trip, sites).distance)
     if not len(mesh.source):
         return [Floors(nearest, 0.0)]
-    heaviest = np.argsort(-mesh.source_rate, kind="stable")[: max(100, 20 * _MOST_VISITS_A_ROUND // len(mesh.head))]
+    heaviest = np.argsort(-mesh.source_rate, kind="stable")[: max(100, _MOST_VISITS_A_ROUND // 2 // len(mesh.head))]
     push_to = summed_distances(
         mesh, mesh.cost, mesh.source[heaviest], mesh.source_rate[heaviest], new_frontier(size), stop
     )
@@ -77,10 +77,11 @@ def _dual_ascent(mesh: Mesh, nearest: Floats, stop: Indices) -> Floors:
 
     shuffled = np.random.default_rng(0).permutation(len(centre))
     turn, cap = shuffled[np.argsort(-rate[shuffled], kind="stable")].astype(np.int32), 1
+    growth = _FINE_GROWTH if len(centre) * len(mesh.head) <= _MOST_VISITS_A_ROUND else _COARSE_GROWTH
     while cap <= size and not stop[0]:
-        cap = int(cap * _GROWTH) + 1
+        cap = int(cap * growth) + 1
         growing = turn[extent[turn] < min(cap, size + 1)][
-            : max(1, _MOST_VISITS_A_ROUND * size // (cap * len(mesh.head)) * 8)
+            : max(1, _MOST_VISITS_A_ROUND * size // (cap * len(mesh.head)))
         ]
         _grow_moats(mesh, produced, unshared, (centre, rate, floor, extent), growing, cap, frontiers, stop)
     by_node = np.zeros(size)

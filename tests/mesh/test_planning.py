@@ -1,0 +1,107 @@
+"""What a mesh plan promises besides its cost: repeatability, stopping early, and refusals."""
+
+import math
+from dataclasses import replace
+
+import networkx as nx
+import numpy as np
+import pytest
+
+from storeplace import InfeasibleError, InputError
+from storeplace.mesh import clock, free_search, planning
+from storeplace.model.progress import watching
+from storeplace.report.terminal import print_summary
+from tests.mesh.oracle import check_routes
+from tests.networks import Case
+
+# The short way round is the minimum spanning tree, but the direct link is the cheaper route from 0 to 3.
+RING = Case(
+    links=((0, 1, 2, 2), (1, 2, 2, 2), (2, 3, 2, 2), (0, 3, 3, 3)), source_rate=(1, 0, 0, 0), query_rate=(0, 0, 0, 5)
+)
+
+
+def grid(side):
+    rng, graph = np.random.default_rng(0), nx.convert_node_labels_to_integers(nx.grid_2d_graph(side, side))
+    return Case(
+        links=tuple((i, j, *rng.uniform(1, 5, 2).tolist()) for i, j in graph.edges),
+        source_rate=tuple(float(node % 7 == 0) for node in graph),
+        query_rate=tuple(rng.uniform(0, 4, len(graph)).tolist()),
+    )
+
+
+def test_each_routing_on_a_ring():
+    free, tree, mst = RING.solve(), RING.solve(routing="tree"), RING.solve(method="mst")
+    assert [(plan.cost.total, plan.optimal) for plan in (free, tree, mst)] == [(3, True), (3, True), (6, False)]
+    assert free.to_dict()["routes"] == {"0": [["0", "3"]]}
+    assert "tree" not in free.to_dict()
+    assert "routes" not in tree.to_dict()
+    assert mst.lower_bound == 3
+
+
+def test_the_summary_gives_the_gap_and_the_saving(capsys):
+    print_summary(RING.solve(method="mst"))
+    assert "within 100.0% of optimal" in capsys.readouterr().out
+    print_summary(RING.solve())
+    lines = [" ".join(line.split()) for line in capsys.readouterr().out.splitlines()]
+    assert lines[-3:] == [
+        "the minimum spanning tree 6 saves 50.0%",
+        "storing everywhere 6 saves 50.0%",
+        "best single node (3) 3 costs the same",
+    ]
+
+
+def test_the_number_of_cores_does_not_change_the_plan(monkeypatch):
+    monkeypatch.setattr(planning, "program_size", lambda mesh: math.inf)
+    plans = []
+    for cores in (1, 5):
+        for module in (clock, free_search):
+            monkeypatch.setattr(module, "core_count", lambda cores=cores: cores)
+        plans.append(grid(6).solve(seed=3, time_limit=600).to_dict())
+    assert plans[0] == plans[1]
+    assert not plans[0]["cut_short"]
+
+
+def test_a_search_that_runs_out_of_time_says_so_and_is_still_a_plan():
+    plan = grid(6).solve(time_limit=1e-9)
+    check_routes(grid(6), plan)
+    assert plan.to_dict()["cut_short"]
+    assert "time limit" in plan.notes[-1]
+
+
+def test_ctrl_c_returns_the_best_plan_so_far():
+    def interrupt(share, status):
+        raise KeyboardInterrupt
+
+    case = grid(20)
+    with watching(interrupt):
+        plan = case.solve(time_limit=600)
+    assert "was interrupted" in plan.notes[-1]
+    assert plan.lower_bound <= plan.cost.total <= case.solve(method="mst", time_limit=1e-9).cost.total * (1 + 1e-9)
+
+
+def test_a_shared_copy_keeps_to_a_tree_and_within_capacity():
+    case = replace(RING, source_rate=(1, 1, 1, 0), capacity=(1, 1, 1, 1), retention=1.0)
+    document = case.solve().to_dict()
+    assert len(set(document["holders"].values())) == 3
+    assert len(document["tree"]) == 3
+    assert not document["optimal"]
+    with pytest.raises(InputError, match="--routing free: the storage nodes share one copy"):
+        case.solve(routing="free")
+
+
+def test_one_way_links_can_defeat_every_tree_but_not_free_routing():
+    one_way = tuple((node, (node + 1) % 3, 1, math.inf) for node in range(3))
+    case = Case(links=one_way, source_rate=(1, 1, 1), query_rate=(1, 1, 1))
+    assert case.solve().cost.total == 6
+    with pytest.raises(InfeasibleError, match="--routing free"):
+        case.solve(routing="tree")
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"time_limit": 0}, {"seed": -1}, {"routing": "star"}, {"routing": "free", "method": "mst"}],
+    ids=str,
+)
+def test_a_bad_option_is_refused_by_name(options):
+    with pytest.raises(InputError, match=next(iter(options)).replace("_", "-")):
+        RING.solve(**options)
