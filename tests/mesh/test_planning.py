@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from itertools import combinations
 
 import networkx as nx
 import numpy as np
@@ -10,7 +11,8 @@ import pytest
 from storeplace import InfeasibleError, InputError
 from storeplace.mesh import clock, free_search, planning
 from storeplace.model.progress import watching
-from storeplace.report.terminal import print_summary
+from storeplace.report.cells import print_report
+from storeplace.report.terminal import proof, summary
 from tests.mesh.oracle import check_routes
 from tests.networks import Case
 
@@ -39,9 +41,9 @@ def test_each_routing_on_a_ring():
 
 
 def test_the_summary_gives_the_gap_and_the_saving(capsys):
-    print_summary(RING.solve(method="mst"))
+    print_report(summary(RING.solve(method="mst")))
     assert "within 100.0% of optimal" in capsys.readouterr().out
-    print_summary(RING.solve())
+    print_report(summary(RING.solve()))
     lines = [" ".join(line.split()) for line in capsys.readouterr().out.splitlines()]
     assert lines[-3:] == [
         "the minimum spanning tree 6 saves 50.0%",
@@ -87,6 +89,18 @@ def test_a_shared_copy_keeps_to_a_tree_and_within_capacity():
     assert not document["optimal"]
     with pytest.raises(InputError, match="--routing free: the storage nodes share one copy"):
         case.solve(routing="free")
+
+
+def test_trees_are_ranked_by_what_a_shared_copy_costs_on_them():
+    links = ((0, 1, 2, 3), (0, 2, 1, 3), (1, 2, 5, 1))
+    case = Case(links=links, source_rate=(5, 3, 0), query_rate=(5, 5, 1), capacity=(7, 5, 4), retention=1.0)
+    by_tree = [replace(case, links=tree).solve().cost.total for tree in combinations(links, 2)]
+    assert min(by_tree) < case.solve(method="mst").cost.total
+    assert case.solve().cost.total == min(by_tree)
+
+
+def test_a_given_placement_gets_the_bound_without_praise():
+    assert proof(RING.evaluate([1])._solution).plain.endswith("\nNo plan costs less than 3.")
 
 
 def test_one_way_links_can_defeat_every_tree_but_not_free_routing():

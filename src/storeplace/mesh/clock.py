@@ -1,7 +1,6 @@
 """The time limit, the progress report and Ctrl-C, for a search that runs on other threads."""
 
 import contextvars
-import os
 import time
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
@@ -10,6 +9,7 @@ from typing import TypeVar
 import numpy as np
 
 from storeplace.model.arrays import Indices
+from storeplace.model.cores import core_count
 from storeplace.tree.kernels import compiler_seconds
 
 Item = TypeVar("Item")
@@ -17,10 +17,6 @@ Result = TypeVar("Result")
 
 _TICK_SECONDS = 0.02
 _GRACE_SECONDS = 2.0  # After Ctrl-C. A thread that is compiling cannot be stopped.
-
-
-def core_count() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class Clock:

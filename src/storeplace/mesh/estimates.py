@@ -19,7 +19,12 @@ _NEVER = np.zeros(1, np.int32)
 
 
 def traffic_cost(limits: Limits, stores: Mask) -> float:
-    """The push and query cost of copies at `stores`, with one round of rerouting if the mesh is not too large."""
+    """The push and query cost of copies at `stores`, with one round of rerouting if the mesh is not too large.
+
+    It is NaN where a tree for each source would take seconds to grow.
+    """
+    if np.count_nonzero(limits.data.source_rate) * len(limits.data.links) > _MOST_ARC_VISITS:
+        return np.nan
     mesh = with_only(mesh_of(limits), stores)
     with compiling(True if (len(mesh.source) + 1) * len(mesh.head) > _MOST_INTERPRETED_VISITS // 10 else None):
         layout = routed(mesh, stores, mesh.cost)

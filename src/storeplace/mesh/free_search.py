@@ -7,13 +7,14 @@ from functools import partial
 
 import numpy as np
 
-from storeplace.mesh.clock import Clock, core_count
+from storeplace.mesh.clock import Clock
 from storeplace.mesh.graph import Mesh, sites_of
 from storeplace.mesh.moves import Layout, Scratch, descend, empty_layout, layout_cost, move_copies, new_scratch, reroute
 from storeplace.mesh.multicast import WORTHWHILE
 from storeplace.mesh.paths import new_frontier
 from storeplace.mesh.routes import routed
 from storeplace.model.arrays import Floats, Indices, Mask, indices_of
+from storeplace.model.cores import core_count
 
 _KEEP_TREES = np.zeros(0)
 _MOST_TASKS = 16
@@ -89,7 +90,9 @@ class FreeSearch:
     def _layout(self, stores: Mask, weight: Floats, scratch: Scratch) -> Layout:
         without_sources = self.mesh._replace(source=self._sources[:0], source_rate=np.zeros(0))
         served, none = empty_layout(without_sources), self._sites[:0]
-        move_copies(without_sources, served, scratch._replace(waiting=none.copy()), indices_of(stores), none)
+        # In random order each new copy takes over few nodes. In the order of a grid's rows it would take most.
+        copies = np.random.default_rng(0).permutation(indices_of(stores))
+        move_copies(without_sources, served, scratch._replace(waiting=none.copy()), copies, none)
         return routed(self.mesh, stores, weight)._replace(near=served.near, server=served.server)
 
     def _settled(self, layout: Layout, scratch: Scratch, random: np.random.Generator, stop: Indices) -> Found:

@@ -10,10 +10,11 @@ from storeplace.model.limits import Limits
 from storeplace.model.links import Links
 from storeplace.tree.connected import cheapest_subtree
 from storeplace.tree.kernels import kernel
-from storeplace.tree.pricing import Service, empty_service, serve
+from storeplace.tree.pricing import serve
 from storeplace.tree.problem import TreeProblem
 from storeplace.tree.rates import LoadedTree, channel_rates
 from storeplace.tree.rooted import RootedTree, peel_leaves
+from storeplace.tree.workspace import Workspace, new_workspace
 
 _LinkArrays = tuple[Indices, Indices, Floats, Floats]
 
@@ -26,11 +27,7 @@ class _Bench(NamedTuple):
     query_rate: Floats
     fixed: Mask  # The copies by node; empty if they are to be chosen for each tree.
     tree: LoadedTree
-    service: Service
-    ends: Indices
-    passed: Floats
-    table: Floats
-    stores: Mask
+    work: Workspace
 
 
 def swap_links(
@@ -42,24 +39,16 @@ def swap_links(
     """
     data, size, current = limits.data, len(limits.data), links[chosen]
     bench = _Bench(
-        _arrays(current),
+        current.arrays(),
         data.source_rate.copy(),
         data.query_rate.copy(),
         np.zeros(0, np.bool_) if fixed is None else fixed,
         TreeProblem.on_tree(data, current, limits.options).tree,
-        empty_service(size),
-        np.empty((size, 3), np.int32),
-        np.empty((size, 2)),
-        np.empty((size, 4)),
-        np.empty(size, np.bool_),
+        new_workspace(size),
     )
     chosen = chosen.copy()
-    _swap(_arrays(links), chosen, mask_of(chosen, len(links)), bench, order, trials)
+    _swap(links.arrays(), chosen, mask_of(chosen, len(links)), bench, order, trials)
     return np.sort(chosen)
-
-
-def _arrays(links: Links) -> _LinkArrays:
-    return links.tail.copy(), links.head.copy(), links.cost.copy(), links.reverse_cost.copy()
 
 
 @kernel
@@ -106,12 +95,14 @@ def _survey(bench: _Bench, position: Indices, parent: Indices, slot: Indices) ->
 @kernel
 def _price(bench: _Bench) -> float:
     tree, (tail, head, cost, reverse_cost) = bench.tree, bench.links
-    bench.ends.fill(0)
-    peel_leaves(tail, head, cost, reverse_cost, 0, bench.ends, RootedTree(tree.node, tree.parent, tree.up, tree.down))
-    channel_rates(tree, bench.source_rate, bench.query_rate, bench.passed)
+    bench.work.ends.fill(0)
+    peel_leaves(
+        tail, head, cost, reverse_cost, 0, bench.work.ends, RootedTree(tree.node, tree.parent, tree.up, tree.down)
+    )
+    channel_rates(tree, bench.source_rate, bench.query_rate, bench.work.passed)
     if not len(bench.fixed):
-        return cheapest_subtree(tree, bench.table, bench.stores)
+        return cheapest_subtree(tree, bench.work.table, bench.work.stores)
     for v in range(len(tree.node)):
-        bench.stores[v] = bench.fixed[tree.node[v]]
-    push, query = serve(tree, bench.stores, bench.service)
+        bench.work.stores[v] = bench.fixed[tree.node[v]]
+    push, query = serve(tree, bench.work.stores, bench.work.service)
     return push + query

@@ -61,6 +61,7 @@ class _Planning:
         self.mesh = within_reach(self.mesh, data)
         self.whole = self.mesh if given is None else within_reach(self.whole, data)
         self.tree_links, self.best = plan_on_mst(limits, given)
+        self.tree_plan = self.best
         self.mst_total, self.bound, self.settled = self.best.cost.total, 0.0, False
         self.in_sight = self.mst_total  # The cost of the best tree, which becomes a plan when its search ends.
         self.whole_numbers = _has_whole_costs(self.whole) and not limits.sharded
@@ -68,8 +69,10 @@ class _Planning:
     def run(self) -> None:
         large = len(self.mesh.head) > _MOST_INTERPRETED_ARCS
         tiny = program_size(self.mesh) <= _TINY_PROGRAM
-        if not self.on_tree:
-            with compiling(True if large and not tiny else None):
+        bounding = partial(find_floors, self.whole, self.clock.flag(_FLOORS_SHARE))
+        with compiling(True if large and not tiny else None):
+            early_floors = None if tiny else self.clock.submit(bounding)
+            if not self.on_tree:
                 self.best = price_routes(self.limits, self.mesh, routed(self.mesh, *self._start()))
         if tiny and self.best.cost.total < math.inf:
             self._ask_highs()
@@ -78,7 +81,7 @@ class _Planning:
         with compiling(
             True if large and not (self.settled or (tiny and self.limits.options.method == "mst")) else None
         ):
-            floors = self.clock.submit(partial(find_floors, self.whole, self.clock.flag(_FLOORS_SHARE)))
+            floors = early_floors or self.clock.submit(bounding)
             if self.on_tree:
                 self._search_trees(_RELAXATION_SHARE if self._has_site_limits else _LAST_SHARE)
                 self._raise_bound(floors.result(), None)
@@ -93,35 +96,43 @@ class _Planning:
         if not self.settled:
             if has_sources:
                 self._search_trees(_TREE_SHARE)
-            search.start_from(*self._start(), self.clock.flag(_DESCENT_SHARE if self._has_site_limits else _LAST_SHARE))
-            self._adopt(search)
+            self._descend(search, self.clock.flag(_DESCENT_SHARE if self._has_site_limits else _LAST_SHARE))
         self._raise_bound(floors(), search if self.given is None else None)
-        if self._is_done():
-            return
         stop = self.clock.flag(_LAST_SHARE)
+        if self._is_done() or self.clock.stopped(stop):
+            return
         search.perturb_until_quiet(self._is_done, partial(self._adopt, search), stop)
         if not has_sources and not self._is_done():  # Without pushes the trees seldom help, so they come last.
             self._search_trees(_LAST_SHARE)
+            self._descend(search, stop)
+
+    def _descend(self, search: FreeSearch, stop: Indices) -> None:
+        if self.clock.used < _LAST_SHARE:
             search.start_from(*self._start(), stop)
             self._adopt(search)
+        elif self.tree_plan.cost.total < self.best.cost.total:  # No time is left, but the tree's gain is kept.
+            self._offer(price_routes(self.limits, self.mesh, routed(self.mesh, *self._start())))
 
     def _search_trees(self, share: float) -> None:
-        if self.limits.options.method != "mst":
-            search = TreeSearch(self.limits, self.clock, self.given)
-            self.tree_links = search.improve(self.tree_links, self.bound, self._glimpse, self.clock.flag(share))
+        stop = self.clock.flag(share)
+        if self.limits.options.method == "mst" or self.clock.stopped(stop):
+            return
+        search = TreeSearch(self.limits, self.clock, self.given)
+        links = search.improve(self.tree_links, self.tree_plan, self.bound, self._glimpse, stop)
+        if links is not self.tree_links:
+            self.tree_links, self.tree_plan = links, plan_on_tree(self.limits, links, self.given)
             if self.on_tree:
-                self._offer(plan_on_tree(self.limits, self.tree_links, self.given))
+                self._offer(self.tree_plan)
 
     def _glimpse(self, cost: float) -> None:
         self.in_sight = cost
 
     def _start(self) -> tuple[Mask, Floats]:
         """The copies of the best tree, and weights that keep routes on it; or any that work, if the tree does not."""
-        solution = plan_on_tree(self.limits, self.tree_links, self.given)
-        if math.isinf(solution.cost.total):
+        if math.isinf(self.tree_plan.cost.total):
             return any_feasible_sites(self.mesh, self.limits.data), self.mesh.cost
         on_tree = mask_of(self.tree_links, len(self.limits.data.links))[self.mesh.link]
-        return mask_of(solution.storage, len(self.mesh.pinned)), np.where(on_tree, self.mesh.cost, np.inf)
+        return mask_of(self.tree_plan.storage, len(self.mesh.pinned)), np.where(on_tree, self.mesh.cost, np.inf)
 
     def _raise_bound(self, found: list[Floors], search: FreeSearch | None) -> None:
         whole = self.whole
@@ -201,7 +212,11 @@ class _Planning:
             method, case = "given", f"the placement that was given, with {case}"
         cut_short = (clock.interrupted or clock.cut_short) and not proven
         if cut_short:
-            cause = "was interrupted" if clock.interrupted else f"reached its time limit of {clock.seconds:g} s"
+            cause = (
+                "was interrupted"
+                if clock.interrupted
+                else f"was shortened to fit its time limit of {clock.seconds:g} s"
+            )
             self.notes.append(f"the search {cause}, so this is the best plan so far, and another run may differ.")
         return replace(
             best,
@@ -217,7 +232,7 @@ class _Planning:
 
 def _against_free_routing(limits: Limits) -> str | None:
     if limits.sharded:
-        return "the storage nodes share one copy, which is planned on a tree"
+        return "the storage nodes share one copy"
     sources, size = int(np.count_nonzero(limits.data.source_rate)), len(limits.data)
     if sources * size > MOST_TREE_ENTRIES:
         return f"{sources:,} sources among {size:,} nodes are too many for a multicast tree each"

@@ -13,9 +13,11 @@ from storeplace.mesh.mst import spanning_tree
 from storeplace.mesh.multicast import OUTSIDE, WORTHWHILE, exchange_key_paths, grow_tree
 from storeplace.mesh.paths import NO_ARC, forest_from, new_frontier
 from storeplace.model.arrays import Indices, Mask, indices_of, mask_of
+from storeplace.model.errors import InfeasibleError
 from storeplace.model.limits import Limits
 from storeplace.model.links import Links
-from storeplace.tree.methods import solve_exactly
+from storeplace.model.solution import Solution
+from storeplace.tree.methods import solve_tree
 from storeplace.tree.problem import TreeProblem
 
 _TASKS = 8
@@ -30,6 +32,10 @@ class _Tree:
     stores: Mask
     cost: float
 
+    @classmethod
+    def of(cls, chosen: Indices, solution: Solution) -> "_Tree":
+        return cls(chosen, mask_of(solution.storage, len(solution.data)), solution.cost.total)
+
 
 class TreeSearch:
     """Looks for the spanning tree whose exact plan is cheapest, or on which the `given` copies cost least."""
@@ -43,9 +49,11 @@ class TreeSearch:
         rates = limits.data.source_rate + limits.data.query_rate * limits.options.result_size
         self._busy = rates / rates.sum() if rates.any() else None
 
-    def improve(self, start: Indices, floor: float, on_round: Callable[[float], None], stop: Indices) -> Indices:
-        """The links of the best tree found, which is no dearer than `start`. No tree costs less than `floor`."""
-        best = self._solved(start)
+    def improve(
+        self, start: Indices, solved: Solution, floor: float, on_round: Callable[[float], None], stop: Indices
+    ) -> Indices:
+        """The links of the best tree found, from `start`, whose plan is `solved`. No tree costs less than `floor`."""
+        best = _Tree.of(start, solved) if solved.cost.total < np.inf else self._solved(start)
         spare_links = len(self.links) - len(start)
         patience, quiet = min(_MOST_PATIENCE, spare_links, 2 + len(start) // 40), 0
         while quiet < patience and best.cost * WORTHWHILE > floor and not self.clock.stopped(stop):
@@ -66,11 +74,20 @@ class TreeSearch:
                     tree = min(tree, self._rebuilt(tree.stores, random), key=lambda one: one.cost)
         if stop[0]:
             return tree
+        if self.limits.sharded:  # The swap kernel prices full copies, so it misses what helps a shared one.
+            for _ in range(_TRIES_A_TASK):
+                if not stop[0]:
+                    tree = min(tree, self._with_a_random_swap(tree, random), key=lambda one: one.cost)
         adapts = self.given is None and not self.limits.names
         order = random.permutation(len(self.links)).astype(np.int32)
         trials = _SWAP_WORK // len(tree.stores)
         chosen = swap_links(self.limits, self.links, tree.chosen, None if adapts else tree.stores, order, trials)
-        return min(tree, self._solved(chosen), key=lambda one: one.cost)
+        return tree if stop[0] and not adapts else min(tree, self._solved(chosen), key=lambda one: one.cost)
+
+    def _with_a_random_swap(self, tree: _Tree, random: np.random.Generator) -> _Tree:
+        rank = np.where(mask_of(tree.chosen, len(self.links)), 1.0, 2.0)
+        rank[random.choice(indices_of(rank == 2))] = 0
+        return self._solved(spanning_tree(self.links, len(tree.stores), rank, random.random(len(rank))))
 
     def _one_site(self, random: np.random.Generator) -> Mask:
         return mask_of(random.choice(len(self.mesh.pinned), 1, p=self._busy).astype(np.int32), len(self.mesh.pinned))
@@ -108,8 +125,10 @@ class TreeSearch:
 
     def _solved(self, chosen: Indices) -> _Tree:
         problem = TreeProblem.on_tree(self.limits.data, self.links[chosen], self.limits.options)
-        solution = solve_exactly(problem) if self.given is None else problem.price(problem.given(self.given))
-        return _Tree(chosen, mask_of(solution.storage, len(problem.data)), solution.cost.total)
+        try:
+            return _Tree.of(chosen, solve_tree(problem, self.given))
+        except InfeasibleError:  # A tight packing that failed on this tree says nothing about the others.
+            return _Tree(chosen, self.limits.allowed, np.inf)
 
 
 def _with_closed_channels_dear(limits: Limits) -> Links:
