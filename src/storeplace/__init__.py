@@ -3,10 +3,25 @@
 Public is what `__all__` lists. Every submodule is internal and may change.
 """
 
+from storeplace.analysis.comparison import compare
 from storeplace.formats.reading import read
 from storeplace.model.errors import InfeasibleError, InputError, StoreplaceError
 from storeplace.model.network import Network
 from storeplace.model.plan import Plan
 from storeplace.planner import evaluate, solve
+from storeplace.study.batch_arrays import batch
+from storeplace.study.generators import random_tree
 
-__all__ = ["InfeasibleError", "InputError", "Network", "Plan", "StoreplaceError", "evaluate", "read", "solve"]
+__all__ = [
+    "InfeasibleError",
+    "InputError",
+    "Network",
+    "Plan",
+    "StoreplaceError",
+    "batch",
+    "compare",
+    "evaluate",
+    "random_tree",
+    "read",
+    "solve",
+]

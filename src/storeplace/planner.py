@@ -106,14 +106,19 @@ def evaluate(
     return Plan(plan_storage(data, options, numbers))
 
 
-def data_of(network: Network) -> NetworkData:
-    """The arrays of a caller's `network`, if it can be planned."""
+def arrays_of(network: Network) -> NetworkData:
+    """The arrays of what a caller gave as a `network`."""
     if not isinstance(network, Network):
         raise InputError(
             f"a Network is needed, not a {type(network).__name__}. "
             "Make one with storeplace.read, Network.from_networkx or Network.from_arrays."
         )
-    data = network._data
+    return network._data
+
+
+def data_of(network: Network) -> NetworkData:
+    """The arrays of a caller's `network`, if it has rates to plan for."""
+    data = arrays_of(network)
     if not data.has_rates:
         raise InputError(
             f"{data.prefix}no node has a rate, so there is nothing to plan for. Give source_rate and query_rate "
@@ -151,6 +156,22 @@ def plan_storage(data: NetworkData, options: Options, given: Indices | None = No
         lambda repriced: solve_tree(TreeProblem.on_tree(unpriced, repriced, exact), given),
         given=given is not None,
     )
+
+
+def plan_on_one_tree(
+    data: NetworkData, options: Options, command: str, given: Indices | None = None
+) -> tuple[Solution, TreeProblem]:
+    """For a `command` that needs full copies on one tree: the solution, and the problem on that tree."""
+    if options.routing == "free":
+        raise InputError(f"{command} works on one tree, so it cannot honour --routing free. Leave it out.")
+    if options.shard or (options.retention is not None and Limits(data, options).sharded):
+        cause = "--shard" if options.shard else "capacities that are all too small for a full copy"
+        raise InputError(f"{command} needs full copies, so it cannot honour {cause}. Use plan for a shared copy.")
+    solution = plan_storage(data, replace(options, routing="tree"), given)
+    if solution.spanning_tree is not None:
+        note = f"the network has cycles, so {command} uses the spanning tree that --routing tree chooses."
+        solution = replace(solution, data=solution.data.with_notes(note))
+    return solution, TreeProblem.on_tree(solution.data, solution.spanning_tree or solution.data.links, options)
 
 
 def _one_part(data: NetworkData, given: Indices | None) -> tuple[NetworkData, Indices | None]:

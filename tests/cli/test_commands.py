@@ -73,11 +73,11 @@ def test_no_command_shows_the_commands(run):
     assert "evaluate" in outcome.err
 
 
-@pytest.mark.parametrize("command", ["plan", "evaluate"])
+@pytest.mark.parametrize("command", ["plan", "evaluate", "compare", "batch", "study"])
 def test_help_has_examples_and_only_documented_flags(run, command):
     outcome = run(f"{command} --help")
     assert outcome.code == 0
-    assert f"  storeplace {command} links.csv" in outcome.out
+    assert f"  storeplace {command} " in outcome.out
     documented = (CHECKOUT / "docs/commands.md").read_text(encoding="utf-8")
     assert [flag for flag in re.findall(r"--[a-z-]+", outcome.out) if flag not in documented] == []
 

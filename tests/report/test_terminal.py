@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from storeplace import Network, evaluate, solve
-from storeplace.report.terminal import print_summary, saving
+from storeplace.report.cells import print_report, saving
+from storeplace.report.terminal import summary
 
 
 @pytest.fixture
@@ -15,7 +16,7 @@ def shown(capsys, monkeypatch):
     monkeypatch.delenv("FORCE_COLOR", raising=False)
 
     def shown(plan):
-        print_summary(plan)
+        print_report(summary(plan))
         return re.sub(" +", " ", capsys.readouterr().out)
 
     return shown

@@ -21,7 +21,7 @@ class Baseline:
 
 def baselines_for(solution: Solution) -> list[Baseline]:
     """The simple placements, and on a mesh the paper's minimum spanning tree."""
-    baselines = simple_baselines(solution)
+    baselines = [baseline for baseline in simple_baselines(solution) if not np.isnan(baseline.cost)]
     if solution.spanning_tree is not None:
         baselines = [replace(baseline, label=f"on this tree, {baseline.label}") for baseline in baselines]
     if solution.mst_total is not None and solution.options.method != "mst":

@@ -6,14 +6,14 @@ from typing import Annotated
 
 import typer
 
-from storeplace.cli import evaluate, plan
+from storeplace.cli import batch, compare, evaluate, plan, study
 from storeplace.cli.failures import report_failure
 from storeplace.cli.flag_groups import expand_flag_groups
 from storeplace.cli.messages import command_streams
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, context_settings={"help_option_names": ["-h", "--help"]})
-app.command(epilog=plan.EXAMPLES)(expand_flag_groups(plan.plan))
-app.command(epilog=evaluate.EXAMPLES)(expand_flag_groups(evaluate.evaluate))
+for module in (plan, evaluate, compare, batch, study):
+    app.command(epilog=module.EXAMPLES)(expand_flag_groups(getattr(module, module.__name__.rpartition(".")[2])))
 
 
 @app.callback(invoke_without_command=True)

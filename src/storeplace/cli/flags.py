@@ -9,6 +9,10 @@ from typer import Argument, Option
 from storeplace.formats.read_options import CostRule, FormatName
 from storeplace.model.options import Method, Options, Routing
 
+Json = Annotated[bool, Option("--json", help="Print JSON in place of the summary.")]
+Seed = Annotated[int, Option(metavar="N", help="The same seed gives the same result.")]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster, not on the local cores.")]
+
 
 @dataclass(frozen=True, kw_only=True)
 class InputFlags:
@@ -71,7 +75,7 @@ class CostFlags:
     time_limit: Annotated[float, Option(metavar="S", help="Seconds that the search on a mesh may take.")] = (
         Options.time_limit
     )
-    seed: Annotated[int, Option(metavar="N", help="The same seed gives the same result.")] = Options.seed
+    seed: Seed = Options.seed
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -88,7 +92,7 @@ class SearchFlags:
 class OutputFlags:
     """Where a plan goes."""
 
-    json: Annotated[bool, Option("--json", help="Print the plan as JSON in place of the summary.")] = False
+    json: Json = False
     output: Annotated[
         Path | None,
         Option("--output", "-o", metavar="FILE", readable=False, help="Also write the plan to a .json or .csv file."),

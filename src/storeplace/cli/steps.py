@@ -1,13 +1,22 @@
 """The steps before and after a command's own work: check the output, read the input, deliver the plan."""
 
 import sys
+from collections.abc import Callable, Iterable
+from typing import Any, Protocol, TypeVar
 
 import storeplace
 from storeplace.cli.flags import InputFlags, OutputFlags, keywords
 from storeplace.cli.messages import show_notes
-from storeplace.formats.output import check_plan_target, plan_json, write_plan
+from storeplace.formats.output import check_plan_target, json_text, write_plan
 from storeplace.model.errors import InputError
 from storeplace.model.wording import quoted
+
+
+class Document(Protocol):
+    def to_dict(self) -> dict[str, Any]: ...
+
+
+Result = TypeVar("Result", bound=Document)
 
 
 def check_output(outputs: OutputFlags, inputs: InputFlags) -> None:
@@ -40,12 +49,19 @@ def _source_rates(settings: list[str]) -> dict[str, float]:
 
 def deliver(plan: storeplace.Plan, outputs: OutputFlags) -> None:
     """Write and print `plan`. The file comes first, so that a closed pipe cannot cost it."""
-    show_notes(plan.notes)
+    from storeplace.report.terminal import summary
+
     if outputs.output is not None:
         write_plan(plan, outputs.output)
-    if outputs.json:
-        sys.stdout.write(plan_json(plan))
-    else:
-        from storeplace.report.terminal import print_summary
+    show(plan, summary, plan.notes, json=outputs.json)
 
-        print_summary(plan)
+
+def show(result: Result, layout: Callable[[Result], Any], notes: Iterable[str], *, json: bool) -> None:
+    """Print `result` as JSON, or as `layout` arranges it for people."""
+    from storeplace.report.cells import print_report
+
+    show_notes(notes)
+    if json:
+        sys.stdout.write(json_text(result.to_dict()))
+    else:
+        print_report(layout(result))

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from storeplace.formats.dialect import BLANKS, declared_separator, likely_separator, without_comments
+from storeplace.formats.dialect import BLANKS, declared_separator, likely_separator, with_line_feeds, without_comments
 from storeplace.formats.grid import Grid
 from storeplace.formats.headings import LINKS, Schema
 from storeplace.formats.layout import headed_table
@@ -28,10 +28,7 @@ def parse_table(source: Source, schema: Schema = LINKS) -> Table:
 
 def parse_grid(source: Source, schema: Schema) -> Grid:
     """The cells in `source` without empty rows and comments. Rows keep the numbers of their lines in the file."""
-    content = source.utf8()
-    if b"\n" not in content:
-        content = content.replace(b"\r", b"\n")
-    separator, content = declared_separator(content.removesuffix(b"\x1a"))
+    separator, content = declared_separator(with_line_feeds(source.utf8()))
     separator = separator or likely_separator(content, schema, source.name)
     content, notes = without_comments(content, separator, schema)
     if separator == BLANKS:

@@ -20,6 +20,11 @@ _COMMA_SEPARATED_LINK = re.compile(r"[^,]+,[^,]+(,\s*([\d.]+|inf))+")
 _BLANKS_THEN_DECIMAL_COMMA = re.compile(r"[^\s,]+\s+[^\s,]+(\s+(\d+(,\d+)?|inf))+")
 
 
+def with_line_feeds(content: bytes) -> bytes:
+    """`content` without the line ends of old Macs and the end mark of DOS."""
+    return (content if b"\n" in content else content.replace(b"\r", b"\n")).removesuffix(b"\x1a")
+
+
 def declared_separator(content: bytes) -> tuple[str | None, bytes]:
     """The separator that Excel's `sep=;` line names, and the content with that line emptied."""
     declaration = _DECLARATION.match(content)

@@ -3,10 +3,10 @@
 import json
 import os
 import shutil
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import BinaryIO
+from typing import TYPE_CHECKING, Any, BinaryIO
 
 import numpy as np
 
@@ -14,13 +14,22 @@ from storeplace.model.arrays import mask_of
 from storeplace.model.errors import InputError
 from storeplace.model.plan import Plan
 
-# A spreadsheet runs a cell that starts like this as a formula, unless an apostrophe comes first.
-_FORMULA_START = r"^(\s*[=+\-@]|[\t\r])"
+if TYPE_CHECKING:
+    import polars
+
+
+def spreadsheet_safe(texts: "polars.Series") -> "polars.Series":
+    """`texts` with an apostrophe before each that a spreadsheet would run as a formula."""
+    return texts.str.replace(r"^(\s*[=+\-@]|[\t\r])", "'$1")
 
 
 def plan_json(plan: Plan) -> str:
-    """`plan.to_dict()` as ASCII text, one key to a line. Deeper indentation would take the slow encoder."""
-    lines = (f"  {json.dumps(key)}: {json.dumps(value, allow_nan=False)}" for key, value in plan.to_dict().items())
+    return json_text(plan.to_dict())
+
+
+def json_text(document: Mapping[str, Any]) -> str:
+    """`document` as ASCII text, one key to a line. Deeper indentation would take the slow encoder."""
+    lines = (f"  {json.dumps(key)}: {json.dumps(value, allow_nan=False)}" for key, value in document.items())
     return "{\n" + ",\n".join(lines) + "\n}\n"
 
 
@@ -30,7 +39,7 @@ def plan_csv(plan: Plan) -> str:
 
     solution = plan._solution
     data = solution.data
-    names = polars.Series(list(map(str, data.names.tolist())), dtype=polars.String).str.replace(_FORMULA_START, "'$1")
+    names = spreadsheet_safe(polars.Series(list(map(str, data.names.tolist())), dtype=polars.String))
     asks = data.query_rate > 0
     servers = names.gather(np.where(asks, solution.traffic.server(), 0))
     table = polars.select(
@@ -72,6 +81,13 @@ def check_target(target: Path, extensions: Collection[str], inputs: Iterable[Pat
         fault = f"{error.strerror}. Choose another name."
     if fault:
         raise InputError(f"{target}: {fault}")
+
+
+def make_folder(folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot make this folder ({error.strerror}). Choose another name.") from None
 
 
 def _fault(target: Path, inputs: Iterable[Path]) -> str | None:

@@ -11,3 +11,7 @@ class InputError(StoreplaceError, ValueError):
 
 class InfeasibleError(StoreplaceError):
     """The input is well formed, but no plan satisfies it."""
+
+
+def missing_extra(needer: str, extra: str) -> InputError:
+    return InputError(f"{needer} needs the {extra} extra. In storeplace's folder, run: pip install '.[{extra}]'")

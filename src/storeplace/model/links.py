@@ -23,6 +23,10 @@ class Links:
     def __getitem__(self, chosen: Mask | Indices) -> "Links":
         return Links(self.tail[chosen], self.head[chosen], self.cost[chosen], self.reverse_cost[chosen])
 
+    def arrays(self) -> tuple[Indices, Indices, Floats, Floats]:
+        """Copies of the four arrays, as kernels take them."""
+        return self.tail.copy(), self.head.copy(), self.cost.copy(), self.reverse_cost.copy()
+
     def usable(self) -> "Links":
         """The links that are open in at least one direction."""
         return self[np.minimum(self.cost, self.reverse_cost) < np.inf]

@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal, get_args
+from typing import Literal, TypedDict, get_args
 
 import numpy as np
 
 from storeplace.model.errors import InputError
-from storeplace.model.values import checked_number
+from storeplace.model.values import checked_number, checked_seconds
 from storeplace.model.wording import quoted, suggestion
 
 Method = Literal["auto", "coverage", "single-source", "mst"]
@@ -39,6 +39,20 @@ def checked_count(value: object, field: str, *, least: int) -> int:
     return int(value)
 
 
+class SolveKeywords(TypedDict, total=False):
+    """The fields of `Options`, for functions that pass them on."""
+
+    query_size: float
+    result_size: float
+    max_storage: int | None
+    retention: float | None
+    shard: bool
+    method: Method
+    routing: Routing | None
+    time_limit: float
+    seed: int
+
+
 @dataclass(frozen=True, kw_only=True)
 class Options:
     """The keywords of `storeplace.solve`, which documents them."""
@@ -63,9 +77,7 @@ class Options:
         check_switch(self.shard, "shard")
         check_choice(self.method, get_args(Method), "method")
         object.__setattr__(self, "seed", checked_count(self.seed, "seed", least=0))
-        object.__setattr__(self, "time_limit", checked_number(self.time_limit, "time_limit", flag("time_limit")))
-        if self.time_limit == 0:
-            raise InputError("--time-limit: 0 leaves no time to plan. Give a number of seconds above 0.")
+        object.__setattr__(self, "time_limit", checked_seconds(self.time_limit, flag("time_limit")))
         if self.routing is not None:
             check_choice(self.routing, get_args(Routing), "routing")
         if self.routing == "free" and self.method == "mst":

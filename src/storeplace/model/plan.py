@@ -71,7 +71,7 @@ class Plan:
 
     def to_dict(self) -> dict[str, Any]:
         """The plan as strict JSON data, with every node name as text."""
-        solution, cost = self._solution, self.cost
+        solution = self._solution
         channels = solution.traffic.channels()
         ends = self._texts(channels.sender), self._texts(channels.receiver)
         loads = zip(*ends, channels.push.tolist(), channels.query.tolist(), strict=True)
@@ -83,7 +83,7 @@ class Plan:
             "lower_bound": self.lower_bound,
             "cut_short": solution.cut_short,
             "storage": self._texts(solution.storage),
-            "cost": {"total": cost.total, "push": cost.push, "query": cost.query, "storage": cost.storage},
+            "cost": self.cost.to_dict(),
             "served_by": {str(reader): str(server) for reader, server in self.served_by.items()},
             "channels": [{"from": tail, "to": head, "push": push, "query": query} for tail, head, push, query in loads],
             "notes": list(self.notes),

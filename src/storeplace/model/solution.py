@@ -21,6 +21,9 @@ class Cost:
     def total(self) -> float:
         return self.push + self.query + self.storage
 
+    def to_dict(self) -> dict[str, float]:
+        return {"total": self.total, "push": self.push, "query": self.query, "storage": self.storage}
+
 
 @dataclass(frozen=True, eq=False)
 class Channels:

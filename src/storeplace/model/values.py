@@ -46,3 +46,17 @@ def checked_number(value: object, field: str, where: str) -> float:
         raise InputError(f"{where}: {quoted(value)} is too large. {expectation(field)}") from None
     check_values(np.array([number]), field, lambda _: where)
     return number
+
+
+def checked_share(value: object, where: str) -> float:
+    """`value` as a float from 0 to 1."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) <= 1:
+        raise InputError(f"{where}: {quoted(value)} will not do. Give a number from 0 to 1.")
+    return float(value)
+
+
+def checked_seconds(value: object, where: str) -> float:
+    """`value` as a float above 0."""
+    if isinstance(value, bool) or not isinstance(value, Real) or value <= 0 or not value <= LARGEST_VALUE:
+        raise InputError(f"{where}: {quoted(value)} will not do. Give a finite number of seconds above 0.")
+    return float(value)

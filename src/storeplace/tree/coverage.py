@@ -25,16 +25,21 @@ class Coverage(NamedTuple):
 
 
 def find_coverage(tree: LoadedTree) -> Coverage:
-    """Multiple_Source (Fig. 5), step 1."""
-    parent, a = tree.parent[1:], tree.result_size
-    covers_parent = tree.below[1:, S] < a * tree.above[1:, R]
-    covered_by_parent = tree.above[1:, S] < a * tree.below[1:, R]
+    coverage = Coverage(*np.empty((2, len(tree.parent)), np.bool_))
+    mark_coverage(tree, *coverage)
+    return coverage
 
-    fully_covered = np.append(True, covered_by_parent)
-    fully_covered[parent[~covers_parent]] = False
-    covering = np.append(False, covers_parent)
-    covering[parent[covered_by_parent]] = True
-    return Coverage(fully_covered, covering)
+
+@kernel
+def mark_coverage(tree: LoadedTree, fully_covered: Mask, covering: Mask) -> None:
+    """Multiple_Source (Fig. 5), step 1."""
+    _, parent, _, _, _, below, above, a, _ = tree
+    fully_covered[0], covering[0] = True, False
+    for v in range(1, len(parent)):
+        covers_parent, covered_by_parent = below[v, S] < a * above[v, R], above[v, S] < a * below[v, R]
+        fully_covered[v], covering[v] = covered_by_parent, covers_parent
+        fully_covered[parent[v]] &= covers_parent
+        covering[parent[v]] |= covered_by_parent
 
 
 def cost_reductions(tree: LoadedTree, residual: Mask) -> Floats:

@@ -1,0 +1,87 @@
+"""`compare`: the best plan beside the rivals of section 6.1, on one tree."""
+
+import math
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from typing import Any, Unpack
+
+import numpy as np
+
+from storeplace.analysis.baselines import simple_baselines
+from storeplace.analysis.rivals import MAX_AGGR, MNX_AGGR, UNIT_AGGR, grow_greedily, pull_cost, pull_name
+from storeplace.model.arrays import Indices, indices_of
+from storeplace.model.network import Network
+from storeplace.model.options import Options, SolveKeywords
+from storeplace.model.plan import Plan
+from storeplace.model.solution import Cost
+from storeplace.model.values import checked_share
+from storeplace.planner import data_of, plan_on_one_tree
+from storeplace.tree.problem import TreeProblem
+
+
+@dataclass(frozen=True)
+class Rival:
+    """Another strategy. `cost` is None where limits or closed channels rule it out."""
+
+    name: str
+    storage: tuple[Hashable, ...]
+    cost: Cost | None
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """A `plan`, and its `rivals` on the same tree."""
+
+    plan: Plan
+    rivals: tuple[Rival, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The comparison as strict JSON data."""
+        rivals = [
+            {"name": rival.name, "storage": list(map(str, rival.storage)), "cost": rival.cost and rival.cost.to_dict()}
+            for rival in self.rivals
+        ]
+        return {"format": 1, "plan": self.plan.to_dict(), "rivals": rivals}
+
+
+def compare(network: Network, *, alpha: float = 0.5, beta: float = 0.5, **options: Unpack[SolveKeywords]) -> Comparison:
+    """The plan that `solve` finds with `options`, beside the rivals in section 6.1 of Chiu, Yen and Chin.
+
+    They are QP_First, push everywhere, the best single node, and Pull with max-aggr(`alpha`), mnx-aggr(`beta`) and
+    unit-aggr. On a mesh, all use the spanning tree that `routing="tree"` chooses. Each rival takes O(n).
+
+    >>> network = Network.from_arrays([0, 1], [1, 2], [1.0, 2.0], source_rate=[3, 0, 0], query_rate=[0, 4, 1])
+    >>> comparison = compare(network)
+    >>> comparison.plan.cost.total, [(rival.name, rival.cost.total) for rival in comparison.rivals[:2]]
+    (5.0, [('QP_First', 5.0), ('push everywhere', 9.0)])
+    """
+    pulls = (MAX_AGGR, checked_share(alpha, "--alpha")), (MNX_AGGR, checked_share(beta, "--beta")), (UNIT_AGGR, 0.0)
+    solution, problem = plan_on_one_tree(data_of(network), Options(**options), "compare")
+    data, tree, allowed = problem.data, problem.tree, problem.limits.holds_a_copy
+    single = simple_baselines(solution)[1].node
+    rivals = [
+        _placed("QP_First", problem, _qp_first(problem)),
+        _placed("push everywhere" if allowed.all() else "push wherever allowed", problem, indices_of(allowed)),
+        _placed("best single node", problem, np.array([] if single is None else [single], np.int32)),
+    ]
+    for model, factor in pulls:
+        cost = float(pull_cost(tree, data.source_rate, model, factor))
+        possible = math.isfinite(cost) and not problem.limits.pinned.any()
+        rivals.append(Rival(pull_name(model, factor), (), Cost(0.0, cost, 0.0) if possible else None))
+    return Comparison(Plan(solution), tuple(rivals))
+
+
+def _qp_first(problem: TreeProblem) -> Indices:
+    data, tree = problem.data, problem.tree
+    busiest = (data.source_rate + data.query_rate).argmax()
+    stores = np.empty(len(data), np.bool_)
+    grow_greedily(tree, int((tree.node == busiest).argmax()), stores)
+    return np.sort(tree.node[stores])
+
+
+def _placed(name: str, problem: TreeProblem, storage: Indices) -> Rival:
+    rival = Rival(name, tuple(problem.data.names[storage].tolist()), None)
+    if len(storage) and problem.limits.are_met_by(storage):
+        cost = problem.price(problem.given(storage)).cost
+        return replace(rival, cost=cost if math.isfinite(cost.total) else None)
+    return rival

@@ -1,0 +1,33 @@
+"""`storeplace compare`."""
+
+from typing import Annotated
+
+from typer import Option
+
+import storeplace
+from storeplace.cli.flags import CostFlags, InputFlags, Json, SearchFlags, keywords
+from storeplace.cli.progress import showing_progress
+from storeplace.cli.steps import read_network, show
+
+EXAMPLES = """\b
+Examples:
+  storeplace compare links.csv --nodes nodes.csv
+  storeplace compare links.csv --nodes nodes.csv --alpha 0.25 --beta 1 --json
+"""
+
+
+def compare(
+    inputs: InputFlags,
+    costs: CostFlags,
+    search: SearchFlags,
+    alpha: Annotated[float, Option(metavar="X", help="Pull's max-aggr factor, from 0 to 1.")] = 0.5,
+    beta: Annotated[float, Option(metavar="X", help="Pull's mnx-aggr factor, from 0 to 1.")] = 0.5,
+    json: Json = False,
+) -> None:
+    """Set the best plan beside greedy placement, push and pull."""
+    from storeplace.report.comparison import comparison_summary
+
+    network = read_network(inputs)
+    with showing_progress():
+        comparison = storeplace.compare(network, alpha=alpha, beta=beta, **keywords(costs, search))
+    show(comparison, comparison_summary, comparison.plan.notes, json=json)

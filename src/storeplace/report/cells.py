@@ -1,0 +1,63 @@
+"""The pieces of every table in the terminal. Names go into `Text`, so they are never markup."""
+
+import math
+from collections.abc import Sequence
+
+from rich.console import Console, RenderableType
+from rich.table import Column, Table
+from rich.text import Text
+
+from storeplace.model.wording import figure, shortened
+
+NAME_WIDTH = 28
+LIST_WIDTH = 44
+SAME_COST = 1e-9  # Relative. Two ways of adding up one cost differ by rounding.
+
+
+def print_report(report: RenderableType) -> None:
+    """Print to stdout, with colour only on a terminal."""
+    console = Console()
+    with console.capture() as captured:
+        console.print(report)
+    print("\n".join(line.rstrip() for line in captured.get().splitlines()))
+
+
+def saving(cost: float, baseline: float) -> Text:
+    """How a plan's `cost` compares with `baseline`."""
+    if math.isinf(baseline):
+        return Text()
+    if math.isclose(cost, baseline, rel_tol=SAME_COST):
+        return Text("costs the same")
+    if cost < baseline:
+        return Text(f"saves {percent(baseline - cost, baseline, whole=cost == 0)}", "green")
+    if baseline == 0 or math.isinf(cost):
+        return Text(f"costs {figure(cost - baseline)} more", "red")
+    if cost >= 2 * baseline:
+        return Text(f"costs {figure(float(f'{cost / baseline:.3g}'))} times as much", "red")
+    return Text(f"costs {percent(cost - baseline, baseline, whole=False)} more", "red")
+
+
+def table(*columns: Column) -> Table:
+    return Table(*columns, box=None, pad_edge=False, header_style="bold")
+
+
+def numbers(heading: str) -> Column:
+    return Column(heading, justify="right", no_wrap=True)
+
+
+def name_list(names: Sequence[object], total: int) -> str:
+    """As many of `names` as fit a line, and how many of `total` that leaves."""
+    shown = [shortened(name, NAME_WIDTH) for name in names]
+    while True:
+        text = ", ".join(shown) + (f" and {total - len(shown):,} more" if total > len(shown) else "")
+        if len(text) <= LIST_WIDTH or len(shown) == 1:
+            return text
+        shown.pop()
+
+
+def percent(part: float, total: float, *, whole: bool) -> str:
+    """A share that rounding never turns into nothing, nor into everything unless it is `whole`."""
+    share = 100 * part / total
+    if part > 0 and share < 0.05:
+        return "<0.1%"
+    return ">99.9%" if share >= 99.95 and not whole else f"{share:.1f}%"

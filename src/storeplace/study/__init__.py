@@ -1,0 +1,1 @@
+"""Internal: random networks, the paper's experiments, and batches of workloads."""

@@ -1,0 +1,105 @@
+"""`batch`: many workloads on one network, as arrays."""
+
+from collections.abc import Hashable, Iterator, Mapping
+from dataclasses import dataclass
+from types import MappingProxyType
+from typing import Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from storeplace.model.arrays import Floats, Mask, Names
+from storeplace.model.errors import InputError
+from storeplace.model.network import Network
+from storeplace.model.options import Options, SolveKeywords
+from storeplace.model.progress import report_progress
+from storeplace.planner import arrays_of
+from storeplace.study.many import Plans, Prepared, empty_plans, plan_rows, prepare
+from storeplace.study.workers import run_parts
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Batch:
+    """Read-only arrays with a row per workload. A row in `errors` has no storage nodes, and NaN for its costs."""
+
+    stores: Mask  # A column per node, in the order of `Network.nodes`.
+    total: Floats
+    push: Floats
+    query: Floats
+    storage_cost: Floats
+    lower_bound: Floats
+    optimal: Mask
+    cut_short: Mask
+    errors: Mapping[int, str]
+    _names: Names
+
+    def storage(self, row: int) -> tuple[Hashable, ...]:
+        """The storage nodes of one workload."""
+        return tuple(self._names[self.stores[row]].tolist())
+
+    def __len__(self) -> int:
+        return len(self.total)
+
+    def __repr__(self) -> str:
+        return f"<Batch: {len(self) - len(self.errors):,} planned, {len(self.errors):,} refused>"
+
+
+def batch(
+    network: Network,
+    source_rate: ArrayLike | None = None,
+    query_rate: ArrayLike | None = None,
+    *,
+    scheduler: str | None = None,
+    **options: Unpack[SolveKeywords],
+) -> Batch:
+    """Plan each row of rates as `solve` would with `options`, on all cores or on the Dask `scheduler`.
+
+    The arrays have a column per node, in the order of `Network.nodes`. One of them may be a single row or value for all
+    workloads, or None for the network's own rates. A workload that cannot be planned does not stop the others.
+
+    >>> network = Network.from_arrays([0, 1], [1, 2], [1.0, 2.0], query_rate=[0, 4, 1])
+    >>> plans = batch(network, [[3, 0, 0], [9, 0, 0], [-1, 0, 0]])
+    >>> plans.total[:2].tolist(), plans.storage(0), list(plans.errors)
+    ([5.0, 7.0], (1,), [2])
+    """
+    data = arrays_of(network)
+    given = _rows(source_rate, data.source_rate, "source_rate"), _rows(query_rate, data.query_rate, "query_rate")
+    counts = {len(rates) for rates in given if rates.ndim == 2}
+    if len(counts) != 1:
+        shapes = " and ".join(str(rates.shape) for rates in given)
+        raise InputError(
+            f"source_rate and query_rate have the shapes {shapes}. Give a row per workload, as many in each."
+        )
+    count, prepared = counts.pop(), prepare(data, Options(**options))
+    step, plans = prepared.workloads_a_part, empty_plans(count, len(data))
+
+    def parts() -> Iterator[tuple[int, list[Floats]]]:
+        for start in range(0, count, step):
+            yield start, [np.broadcast_to(rates, (count, len(data)))[start : start + step] for rates in given]
+
+    slow = prepared.tree is None and count > step
+    with run_parts(_plan_part, prepared, parts(), scheduler=scheduler, holds_the_interpreter=slow) as results:
+        for done, (start, part) in enumerate(results, 1):
+            for whole, piece in zip(plans[:-1], part[:-1], strict=True):
+                whole[start : start + step] = piece
+            plans.errors.update({start + row: message for row, message in part.errors.items()})
+            report_progress(min(done * step / count, 1), "planning")
+    total = plans.push + plans.query + plans.storage
+    for array in (total, *plans[:-1]):
+        array.flags.writeable = False
+    errors = MappingProxyType(dict(sorted(plans.errors.items())))
+    return Batch(plans.stores, total, *plans[1:-1], errors, data.names)
+
+
+def _rows(rates: ArrayLike | None, own: Floats, field: str) -> Floats:
+    try:
+        array = np.asarray(own if rates is None else rates)
+    except ValueError:
+        array = np.array(None)
+    if array.dtype.kind not in "biuf" or array.ndim > 2 or array.shape[-1:] not in ((), (len(own),)):
+        raise InputError(f"{field} must hold numbers, with a row per workload and {len(own):,} columns, one per node.")
+    return array
+
+
+def _plan_part(prepared: Prepared, rates: list[Floats]) -> Plans:
+    return plan_rows(prepared, *(np.ascontiguousarray(rows, np.float64) for rows in rates))
