@@ -12,7 +12,7 @@ from storeplace.tree.problem import TreeProblem
 from tests.oracle import close_to
 
 DESIGN = Design(generator="recursive", topologies=25, source_sets=4, seed=0)
-NETWORKS = [storeplace.random_tree(30, seed=seed, source_probability=(seed + 4) / 15) for seed in range(12)]
+NETWORKS = [storeplace.random_tree(30, seed=seed, source_rate=(seed, seed + 1)) for seed in range(12)]
 
 
 def trial(name, network, query_size=0.0):
