@@ -73,7 +73,7 @@ def test_no_command_shows_the_commands(run):
     assert "evaluate" in outcome.err
 
 
-@pytest.mark.parametrize("command", ["plan", "evaluate", "compare", "batch", "study"])
+@pytest.mark.parametrize("command", ["plan", "evaluate", "compare", "batch", "study", "simulate"])
 def test_help_has_examples_and_only_documented_flags(run, command):
     outcome = run(f"{command} --help")
     assert outcome.code == 0

@@ -11,6 +11,7 @@ from storeplace.model.options import Method, Options, Routing
 
 Json = Annotated[bool, Option("--json", help="Print JSON in place of the summary.")]
 Seed = Annotated[int, Option(metavar="N", help="The same seed gives the same result.")]
+Threshold = Annotated[float, Option(metavar="X", help="Ignore changes of a rate up to this fraction of it.")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster, not on the local cores.")]
 
 

@@ -1,0 +1,46 @@
+"""`storeplace simulate`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from storeplace.cli.flags import CostFlags, InputFlags, Json, Threshold, keywords
+from storeplace.cli.messages import show_notes
+from storeplace.cli.progress import showing_progress
+from storeplace.cli.steps import read_network, show
+from storeplace.model.options import Options
+from storeplace.model.values import checked_share
+from storeplace.planner import data_of
+
+EXAMPLES = """\b
+Examples:
+  storeplace simulate links.csv --nodes nodes.csv
+  storeplace simulate links.csv --nodes nodes.csv --events events.csv --loss 0.2 --json
+"""
+
+Events = Annotated[
+    Path | None, Option(metavar="FILE", readable=False, help="A table of timed changes: time,event,node,neighbour,...")
+]
+
+
+def simulate(
+    inputs: InputFlags,
+    costs: CostFlags,
+    events: Events = None,
+    loss: Annotated[float, Option(metavar="P", help="The fraction of messages that are lost.")] = 0.0,
+    threshold: Threshold = 0.0,
+    json: Json = False,
+) -> None:
+    """Let the nodes find the plan themselves, and keep it through changes."""
+    from storeplace.formats.events import read_events
+    from storeplace.protocol.scenario import run_scenario
+    from storeplace.report.simulation import simulation_summary
+
+    options, threshold = Options(**keywords(costs)), checked_share(threshold, "--threshold")
+    data = data_of(read_network(inputs))
+    changes, notes = ([], []) if events is None else read_events(events)
+    show_notes(notes)
+    with showing_progress():
+        simulation = run_scenario(data, options, changes, loss=loss, threshold=threshold)
+    show(simulation, simulation_summary, simulation.notes, json=json)
