@@ -127,10 +127,16 @@ def data_of(network: Network) -> NetworkData:
     return data
 
 
+def idle_option_notes(data: NetworkData, options: Options) -> list[str]:
+    """A note for each option that is honoured but can change nothing."""
+    is_idle = options.retention is not None and data.capacity is None and not options.shard
+    return ["no node has a capacity, so --retention rules none out."] if is_idle else []
+
+
 def plan_storage(data: NetworkData, options: Options, given: Indices | None = None) -> Solution:
     """The cheapest solution that `options` lead to, or the one that stores at the nodes numbered `given`."""
-    if options.retention is not None and data.capacity is None and not options.shard:
-        data = data.with_notes("no node has a capacity, so --retention rules none out.")
+    if notes := idle_option_notes(data, options):
+        data = data.with_notes(*notes)
     problem = TreeProblem.of(data, data.links, options)
     if problem is None:
         data, given = _one_part(data, given)

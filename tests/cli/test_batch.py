@@ -7,7 +7,7 @@ import pytest
 import storeplace
 from storeplace.formats import workloads
 from storeplace.model.options import Options
-from storeplace.study import batch_files, many
+from storeplace.study import batch_files, batch_rows, many
 from storeplace.study.checkpoints import Checkpoints
 
 HEADER = "dataset,node,source_rate,query_rate\n"
@@ -54,6 +54,9 @@ def test_options_and_the_networks_own_rates_apply(run):
     ("rows", "reason"),
     [
         ("=bad,dsk,1,1", 'w.csv, row 2: the network has no node "dsk". Did you mean "desk"?'),
+        ("=bad,desk,1,1,5", "w.csv, row 2: the row has more cells than the header"),
+        ('=bad,desk,"1,000",1\n=bad,hub,"2,5",1', 'w.csv, row 2, column source_rate: "1,000" is ambiguous'),
+        ("=bad,desk,1,1\n" * 9, "w.csv, row 3: the data set already has a row for this node"),
         ("=bad,desk,nan,1", 'w.csv, row 2, column source_rate: "nan" is not a rate'),
         ("=bad,desk,1,1\n=bad,desk,2,2", "w.csv, row 3: the data set already has a row for this node"),
     ],
@@ -67,7 +70,14 @@ def test_a_bad_data_set_is_named_and_the_others_are_planned(run, rows, reason):
 
 
 @pytest.mark.parametrize(
-    "content", ["", HEADER, "dataset,node\na,hub\n", "dataset,node,source_rte,query_rate\na,hub,1,1\n"]
+    "content",
+    [
+        "",
+        HEADER,
+        "dataset,node\na,hub\n",
+        "dataset,node,source_rte,query_rate\na,hub,1,1\n",
+        "dataset,node,query_rate,query_rate\na,hub,1,2\n",
+    ],
 )
 def test_an_unusable_table_leaves_nothing(run, content):
     Path("w.csv").write_text(content)
@@ -91,13 +101,54 @@ def test_an_interrupted_run_in_many_chunks_resumes_to_the_same_file(run, monkeyp
         patch.setattr(batch_files, "report_progress", interrupt)
         assert run("batch links.csv w.csv -o out.csv").code == 1
     assert not Path("out.csv").exists()
-    planned, plan_rows = [], batch_files.plan_rows
-    monkeypatch.setattr(batch_files, "plan_rows", lambda *given: planned.extend(given[1]) or plan_rows(*given))
+    planned, plan_rows = [], batch_rows.plan_rows
+    monkeypatch.setattr(batch_rows, "plan_rows", lambda *given: planned.extend(given[1]) or plan_rows(*given))
     assert "resuming" in run("batch links.csv w.csv -o out.csv").err
     assert 0 < len(planned) < 45
     assert Path("out.csv").read_text() == Path("whole.csv").read_text()
 
 
 def test_the_folder_of_run_format_1_keeps_its_name():
-    decisive = batch_files._decisive(storeplace.read("links.csv", "nodes.csv")._data, Options(), [])
-    assert Checkpoints.of(Path(), "batch", "out.csv", *decisive).folder.name == ".storeplace-batch-1-2592c453b721755b"
+    decisive = batch_files._decisive(
+        storeplace.read("links.csv", "nodes.csv")._data, Options(), [Path("nodes.csv")], Path()
+    )
+    assert Checkpoints.of(Path(), "batch", "out.csv", *decisive).folder.name == ".storeplace-batch-1-34d970d969d3b288"
+
+
+def test_a_stray_quote_is_found_by_its_line(run):
+    Path("w.csv").write_text(f'\n\n{HEADER}a,hub,1,1\nb,"hub,1,1\n{TWO_SETS}')
+    assert "w.csv, row 5: a stray quote" in run("batch links.csv w.csv -o out.csv").err
+
+
+def test_a_folder_leaves_out_no_file_without_a_word(run):
+    rows = pl.read_csv((HEADER + TWO_SETS).encode())
+    Path("w").mkdir()
+    Path("elsewhere").mkdir()
+    rows[:2].write_parquet("w/000000_0")
+    rows[2:].write_csv("elsewhere/rest.txt")
+    Path("w/linked").symlink_to("../elsewhere")
+    Path("w/README.txt").write_text("Rates of last week\n")
+    assert '"README.txt"' in run("batch links.csv w -o out.csv").err
+    assert results() == EXPECTED
+    assert "among the workloads" in run("batch links.csv w -o w/out.csv").err
+
+
+@pytest.mark.parametrize("trouble", ["second run", "lost part"])
+def test_trouble_in_the_saved_parts_never_gives_a_short_output(run, monkeypatch, trouble):
+    Path("w.csv").write_text(HEADER + TWO_SETS)
+    monkeypatch.setattr(many, "_CELLS_COMPILED", 3)
+    intruders = []
+
+    def intrude(share, status):
+        if share == 1 and trouble == "second run":
+            intruders.append(run("batch links.csv w.csv -o out.csv"))
+        elif share == 1:
+            next(Path().glob(".storeplace-*/plans-*")).unlink()
+
+    monkeypatch.setattr(batch_files, "report_progress", intrude)
+    outcome = run("batch links.csv w.csv -o out.csv")
+    if trouble == "second run":
+        assert "under way" in intruders[0].err
+        assert results() == EXPECTED
+    else:
+        assert (outcome.code, "missing or damaged" in outcome.err, Path("out.csv").exists()) == (1, True, False)

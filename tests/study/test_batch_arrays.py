@@ -1,8 +1,10 @@
 import math
+import pickle
 import random
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import storeplace
@@ -64,3 +66,12 @@ def test_arrays_of_the_wrong_shape_are_refused(rates):
 def test_an_option_that_fails_for_every_row_is_refused_once():
     with pytest.raises(storeplace.InputError, match="cannot honour --max-storage"):
         storeplace.batch(storeplace.random_tree(5), np.ones((2, 5)), method="coverage", max_storage=1)
+
+
+def test_the_columns_of_a_frame_go_by_name():
+    network = storeplace.read(pd.DataFrame({"from": ["a", "b"], "to": ["b", "c"]}))
+    plans = storeplace.batch(network, pd.DataFrame({"c": [9, 0], "a": [0, 9], "b": [0, 0]}), np.ones((1, 3)))
+    plans = pickle.loads(pickle.dumps(plans))
+    assert (plans.storage(0), plans.storage(1)) == (("c",), ("a",))
+    with pytest.raises(storeplace.InputError, match='no node "x"'):
+        storeplace.batch(network, pd.DataFrame({"a": [1], "b": [1], "x": [1]}))

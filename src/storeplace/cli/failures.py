@@ -8,7 +8,7 @@ from pathlib import Path
 import typer
 
 from storeplace.cli.messages import say
-from storeplace.model.errors import StoreplaceError
+from storeplace.model.errors import RunError, StoreplaceError
 
 FAILED = 1
 REFUSED = 2
@@ -20,7 +20,8 @@ def report_failure(failure: BaseException) -> int:
     if isinstance(failure, BrokenPipeError):  # The reader left on purpose, as `head` does.
         return FAILED
     say("error", _wording(failure))
-    return REFUSED if isinstance(failure, StoreplaceError | typer.TyperException) else FAILED
+    is_refusal = isinstance(failure, StoreplaceError | typer.TyperException) and not isinstance(failure, RunError)
+    return REFUSED if is_refusal else FAILED
 
 
 def _wording(failure: BaseException) -> str:

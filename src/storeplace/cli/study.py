@@ -60,13 +60,14 @@ def study(
         check_target(target, _SUFFIXES)
 
     saved = study_checkpoints(design, output)
-    with showing_progress():
-        tables = run_study(names, design, saved, scheduler)
-    for name, table in tables.items():
-        with atomic_file(output / f"{name}.csv") as file:
-            table.write_csv(file)
-        figure = study_figure(name, table)
-        for suffix in _SUFFIXES[1:]:
-            save_figure(figure, output / (name + suffix))
-        print(f"Wrote {printable(output / name)}{', '.join(_SUFFIXES)}")
-    saved.remove(*(f"{name}-*" for name in names))
+    with saved.held():
+        with showing_progress():
+            tables = run_study(names, design, saved, scheduler)
+        for name, table in tables.items():
+            with atomic_file(output / f"{name}.csv") as file:
+                table.write_csv(file)
+            figure = study_figure(name, table)
+            for suffix in _SUFFIXES[1:]:
+                save_figure(figure, output / (name + suffix))
+            print(f"Wrote {printable(output / name)}{', '.join(_SUFFIXES)}")
+        saved.remove(*(f"{name}-*" for name in names))

@@ -8,11 +8,11 @@ import numpy as np
 import polars as pl
 
 from storeplace.formats.columns import fields_of
-from storeplace.formats.dialect import declared_separator, likely_separator, with_line_feeds
 from storeplace.formats.headings import NODES, Schema
 from storeplace.formats.numerals import as_text, with_points
-from storeplace.formats.source import load
 from storeplace.formats.tables import Places, Table, tidied
+from storeplace.formats.workload_folder import PARQUET_START, partition_values
+from storeplace.formats.workload_text import SURPLUS, WorkloadText
 from storeplace.model.arrays import Names
 from storeplace.model.errors import InputError
 from storeplace.model.values import LARGEST_VALUE, expectation
@@ -26,37 +26,15 @@ WORKLOADS = Schema(
 )
 ROWS_A_CHUNK = 500_000
 
-_MOST_BYTES_TO_DECODE = 32 << 20  # A larger text file is streamed, and must be UTF-8.
 _HEAD_BYTES = 1 << 16
-_SUFFIXES = (".csv", ".tsv", ".txt", ".gz", ".parquet", ".pq")
 _MOST_SUGGESTIONS, _MOST_CANDIDATES = 20, 5_000
-
-
-def workload_files(path: Path) -> list[Path]:
-    """`path`, or the tables anywhere under it. Names that start with . or _ are other tools' bookkeeping."""
-    if not path.is_dir():
-        if not path.is_file():
-            if not path.exists() and str(path) != "-":
-                load(path)  # It words the refusal.
-            raise InputError(
-                f"{printable(path)}: workloads must be in a regular file, so that a run can resume. Save them."
-            )
-        return [path]
-    found = (file for file in path.rglob("*") if file.suffix.lower() in _SUFFIXES and file.is_file())
-    files = sorted(file for file in found if not any(part[0] in "._" for part in file.relative_to(path).parts))
-    if not files:
-        raise InputError(
-            f"{printable(path)}: the folder has no .csv or .parquet file. Add one with {WORKLOADS.example}."
-        )
-    return files
 
 
 @dataclass(frozen=True, eq=False)
 class WorkloadFile:
     name: str
     rows: pl.LazyFrame  # The known columns, under their own names.
-    first_row: int
-    expects_commas: bool
+    text: WorkloadText | None
     notes: list[str]
 
     @classmethod
@@ -66,16 +44,14 @@ class WorkloadFile:
         try:
             with path.open("rb") as file:
                 head = file.read(_HEAD_BYTES)
-            is_parquet = head.startswith(b"PAR1")
-            rows, separator, notes = (
-                (pl.scan_parquet(path, glob=False), "", []) if is_parquet else _scan_text(path, head)
-            )
-            headings = rows.collect_schema().names()
+            text = None if head.startswith(PARQUET_START) else WorkloadText.open(path, head, WORKLOADS)
+            rows = text.scan(name) if text else pl.scan_parquet(path, glob=False)
+            headings = [heading for heading in rows.collect_schema().names() if heading != SURPLUS]
         except (OSError, pl.exceptions.PolarsError) as error:
             raise _unreadable(name, error) from None
-        for heading, value in _partition_values(path, top).items():
+        for heading, value in partition_values(path, top).items():
             if heading not in headings:
-                rows, headings = rows.with_columns(pl.lit(value).alias(heading)), [*headings, heading]
+                rows, headings = rows.with_columns(pl.lit(value, pl.String).alias(heading)), [*headings, heading]
         header = Table([pl.Series(heading, [], pl.String) for heading in headings], Places(name, str))
         fields = fields_of(header, WORKLOADS)
         if fields.columns.keys().isdisjoint(RATES):
@@ -83,24 +59,33 @@ class WorkloadFile:
                 f"{name}: no column is called source_rate or query_rate. Use the header {WORKLOADS.example}."
             )
         known = {field: pl.col(column.name) for field, column in fields.columns.items()}
+        known["too_long"] = pl.col(SURPLUS).str.strip_chars().fill_null("") != "" if text else pl.lit(False)
         rows = rows.select(**dict.fromkeys(RATES, pl.lit(None, pl.Float64)) | known)
-        return cls(name, rows, 1 if is_parquet else 2, separator == ";", [*notes, *fields.notes])
+        return cls(name, rows, text, [*(text.notes if text else []), *fields.notes])
 
     def chunks(self, names: Names) -> Iterator[pl.DataFrame]:
         """Frames of row, dataset, node (its number), both rates (null if blank) and fault (null if there is none)."""
         number = {str(name): index for index, name in enumerate(names.tolist())}
         lookup = pl.DataFrame({"name": list(number), "node": np.arange(len(number), dtype=np.int32)})
-        row = self.first_row
+        row = self.text.header_row + 1 if self.text else 1
         try:
             for chunk in self.rows.collect_batches(chunk_size=ROWS_A_CHUNK):
                 yield self._checked(chunk, row, lookup, number)
                 row += len(chunk)
         except (OSError, pl.exceptions.PolarsError) as error:
+            if self.text and (bad_row := self.text.badly_quoted_row()):
+                raise InputError(
+                    f"{self.name}, row {bad_row}: a stray quote hides where the rows end. "
+                    "Put quotes around whole cells only, and double any quote inside them."
+                ) from None
             raise _unreadable(self.name, error) from None
 
     def _checked(self, chunk: pl.DataFrame, row: int, lookup: pl.DataFrame, number: Mapping[str, int]) -> pl.DataFrame:
         rows = tidied(pl.DataFrame({"dataset": _text(chunk["dataset"]), "name": _text(chunk["node"])}))
-        rows = rows.with_columns(row=pl.int_range(row, row + len(chunk)), fault=pl.lit(None, pl.String))
+        too_long = pl.lit(": the row has more cells than the header. Put quotes around a cell with a separator.")
+        rows = rows.with_columns(
+            row=pl.int_range(row, row + len(chunk)), fault=pl.when(chunk["too_long"]).then(too_long)
+        )
         for field in RATES:
             rate, bad_rate = self._rates(chunk, field)
             rows = rows.with_columns(rate.alias(field), pl.col("fault").fill_null(bad_rate))
@@ -121,8 +106,11 @@ class WorkloadFile:
         if not cells.dtype.is_numeric():
             cells = cells.cast(pl.String).str.strip_chars().replace("", None)
         rate, unclear = cells.cast(pl.Float64, strict=False), pl.repeat(False, len(cells), eager=True)
-        if cells.dtype == pl.String and (self.expects_commas or rate.null_count() > cells.null_count()):
-            plain, unclear = with_points(cells, (chunk[name] for name in RATES), expects_commas=self.expects_commas)
+        expects_commas = self.text is not None and self.text.separator == ";"
+        if cells.dtype == pl.String and (expects_commas or rate.null_count() > cells.null_count()):
+            # Without semicolons, one data set's "2,5" says nothing about another's "1,000".
+            evidence = [chunk[name] for name in RATES] if expects_commas else [cells.clear()]
+            plain, unclear = with_points(cells, evidence, expects_commas=expects_commas)
             rate = plain.cast(pl.Float64, strict=False)
         faulty = cells.is_not_null() & (unclear | ~rate.is_between(0, LARGEST_VALUE).fill_null(False))
         fault = pl.repeat(None, len(cells), dtype=pl.String, eager=True)
@@ -134,25 +122,6 @@ class WorkloadFile:
             ]
             fault = fault.scatter(faulty.arg_true(), messages)
         return rate.abs(), fault
-
-
-def _scan_text(path: Path, head: bytes) -> tuple[pl.LazyFrame, str, list[str]]:
-    content: Path | bytes = path
-    notes: list[str] = []
-    declared = None
-    if path.stat().st_size <= _MOST_BYTES_TO_DECODE:
-        source = load(path)
-        declared, content = declared_separator(with_line_feeds(source.utf8()))
-        head, notes = content, source.notes
-    separator = declared or likely_separator(head, WORKLOADS, printable(path))
-    return pl.scan_csv(content, separator=separator, infer_schema=False, glob=False), separator, notes
-
-
-def _partition_values(path: Path, top: Path) -> dict[str, str]:
-    from urllib.parse import unquote
-
-    folders = (folder.partition("=") for folder in path.relative_to(top).parts[:-1])
-    return {heading: unquote(value) for heading, sign, value in folders if sign}
 
 
 def _text(cells: pl.Series) -> pl.Series:

@@ -13,5 +13,9 @@ class InfeasibleError(StoreplaceError):
     """The input is well formed, but no plan satisfies it."""
 
 
+class RunError(StoreplaceError):
+    """A process, server or saved part that the work relies on failed. The input is not at fault."""
+
+
 def missing_extra(needer: str, extra: str) -> InputError:
     return InputError(f"{needer} needs the {extra} extra. In storeplace's folder, run: pip install '.[{extra}]'")

@@ -12,7 +12,7 @@ from storeplace.report.terminal import proof
 
 def comparison_summary(comparison: Comparison) -> RenderableType:
     plan = comparison.plan
-    rows = table(Column("Strategy"), *map(numbers, ("Copies", "Push", "Query", "Total")), Column("storeplace"))
+    rows = table(Column("Strategy"), *map(numbers, ("Copies", "Push", "Query", "Total")), Column("storeplace vs. it"))
     for rival in (Rival("storeplace", plan.storage, plan.cost), *comparison.rivals):
         if (cost := rival.cost) is None:
             rows.add_row(rival.name, "", "", "", "impossible")

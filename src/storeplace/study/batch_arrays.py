@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from storeplace.model.arrays import Floats, Mask, Names
+from storeplace.model.data import NetworkData
 from storeplace.model.errors import InputError
 from storeplace.model.network import Network
 from storeplace.model.options import Options, SolveKeywords
@@ -30,8 +31,14 @@ class Batch:
     lower_bound: Floats
     optimal: Mask
     cut_short: Mask
-    errors: Mapping[int, str]
+    sharded: Mask
+    _errors: dict[int, str]
     _names: Names
+
+    @property
+    def errors(self) -> Mapping[int, str]:
+        """Why each refused row could not be planned."""
+        return MappingProxyType(self._errors)
 
     def storage(self, row: int) -> tuple[Hashable, ...]:
         """The storage nodes of one workload."""
@@ -54,8 +61,9 @@ def batch(
 ) -> Batch:
     """Plan each row of rates as `solve` would with `options`, on all cores or on the Dask `scheduler`.
 
-    The arrays have a column per node, in the order of `Network.nodes`. One of them may be a single row or value for all
-    workloads, or None for the network's own rates. A workload that cannot be planned does not stop the others.
+    The arrays have a column per node, in the order of `Network.nodes`; the columns of a frame go by their names.
+    One of them may be a single row or value for all workloads, or None for the network's own rates. A workload
+    that cannot be planned does not stop the others.
 
     >>> network = Network.from_arrays([0, 1], [1, 2], [1.0, 2.0], query_rate=[0, 4, 1])
     >>> plans = batch(network, [[3, 0, 0], [9, 0, 0], [-1, 0, 0]])
@@ -63,8 +71,10 @@ def batch(
     ([5.0, 7.0], (1,), [2])
     """
     data = arrays_of(network)
-    given = _rows(source_rate, data.source_rate, "source_rate"), _rows(query_rate, data.query_rate, "query_rate")
+    given = _rows(source_rate, data, "source_rate"), _rows(query_rate, data, "query_rate")
     counts = {len(rates) for rates in given if rates.ndim == 2}
+    if len(counts) > 1:
+        counts.discard(1)
     if len(counts) != 1:
         shapes = " and ".join(str(rates.shape) for rates in given)
         raise InputError(
@@ -87,18 +97,27 @@ def batch(
     total = plans.push + plans.query + plans.storage
     for array in (total, *plans[:-1]):
         array.flags.writeable = False
-    errors = MappingProxyType(dict(sorted(plans.errors.items())))
-    return Batch(plans.stores, total, *plans[1:-1], errors, data.names)
+    return Batch(plans.stores, total, *plans[1:-1], dict(sorted(plans.errors.items())), data.names)
 
 
-def _rows(rates: ArrayLike | None, own: Floats, field: str) -> Floats:
+def _rows(rates: ArrayLike | None, data: NetworkData, field: str) -> Floats:
+    if np.ma.is_masked(rates):
+        raise InputError(f"{field} has masked values. Fill them, as with .filled(0).")
+    own = getattr(data, field)
     try:
         array = np.asarray(own if rates is None else rates)
     except ValueError:
         array = np.array(None)
     if array.dtype.kind not in "biuf" or array.ndim > 2 or array.shape[-1:] not in ((), (len(own),)):
         raise InputError(f"{field} must hold numbers, with a row per workload and {len(own):,} columns, one per node.")
-    return array
+    is_series = array.ndim == 1 and hasattr(rates, "keys")
+    labels = list(getattr(rates, "index" if is_series else "columns", []))
+    if not labels or (labels == list(range(len(own))) and set(map(str, labels)) != set(map(str, data.names))):
+        return array
+    nodes = data.numbers_of(labels, field)
+    if len(set(nodes.tolist())) < len(nodes):
+        raise InputError(f"{field} names a node twice. Give each node one column.")
+    return array[..., np.argsort(nodes)]
 
 
 def _plan_part(prepared: Prepared, rates: list[Floats]) -> Plans:

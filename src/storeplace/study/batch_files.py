@@ -4,6 +4,7 @@ The rows of one data set may lie anywhere. They are first copied to chunks sorte
 that a range of hashes can be read back whole. The results return to the order of the input in the same way.
 """
 
+import hashlib
 import json
 import logging
 from collections.abc import Iterator, Sequence
@@ -15,14 +16,16 @@ import polars as pl
 
 from storeplace.formats import workloads
 from storeplace.formats.output import atomic_file, spreadsheet_safe
-from storeplace.formats.workloads import RATES, WorkloadFile, workload_files
+from storeplace.formats.workload_folder import workload_files
+from storeplace.formats.workloads import WorkloadFile
 from storeplace.model.data import NetworkData
 from storeplace.model.errors import InputError
 from storeplace.model.options import Options
 from storeplace.model.progress import report_progress
 from storeplace.model.wording import printable
+from storeplace.study.batch_rows import plan_part
 from storeplace.study.checkpoints import Checkpoints
-from storeplace.study.many import Prepared, plan_rows, prepare
+from storeplace.study.many import Prepared, prepare
 from storeplace.study.workers import run_parts
 
 BATCH_SUFFIXES = (".csv", ".parquet")
@@ -46,50 +49,62 @@ class _Spool:
     """The input as sorted chunks. Rows are numbered through all files, and each file's numbers follow its start."""
 
     rows: int
+    chunks: int
     windows: int
     starts: list[int]
 
 
 def plan_files(data: NetworkData, options: Options, path: Path, target: Path, scheduler: str | None) -> Tally:
     """Plan each data set in the tables at `path`, and write a row for each to `target`."""
-    paths = [file for file in workload_files(path) if not (target.exists() and file.samefile(target))]
-    for file in paths:  # A bad header should not wait for the files before it.
-        for note in WorkloadFile.open(file, path).notes:
-            logging.getLogger("storeplace").info(note)
+    if path.is_dir() and target.resolve().is_relative_to(path.resolve()):
+        raise InputError(f"{printable(target)}: the output would lie among the workloads. Choose another folder.")
+    paths, notes = workload_files(path)
+    notes += [note for file in paths for note in WorkloadFile.open(file, path).notes]  # Bad headers show at once.
+    for note in notes:
+        logging.getLogger("storeplace").info(note)
     prepared = prepare(data, options)
-    saved = Checkpoints.of(target.parent, "batch", target.name, *_decisive(data, options, paths))
-    try:
-        spool = _spooled(data, paths, path, saved)
-    except InputError:
+    saved = Checkpoints.of(target.parent, "batch", target.name, *_decisive(data, options, paths, path))
+    with saved.held():
+        try:
+            spool = _spooled(data, paths, path, saved)
+            tally = _write(saved, _plan_parts(prepared, spool, paths, saved, scheduler), spool, target)
+        except (FileNotFoundError, pl.exceptions.ComputeError, json.JSONDecodeError):
+            raise saved.damaged() from None
         saved.remove()
-        raise
+    return tally
 
+
+def _plan_parts(
+    prepared: Prepared, spool: _Spool, paths: Sequence[Path], saved: Checkpoints, scheduler: str | None
+) -> list[str]:
+    """Plan and save the parts that are missing, and return the names of all."""
+    chunks, keys = [f"chunk-{number}.parquet" for number in range(spool.chunks)], []
     shares: dict[str, float] = {}
 
     def missing_parts() -> Iterator[tuple[str, pl.DataFrame]]:
-        for window, rows in enumerate(_windows(saved, "chunk-*", "hash", _HASHES, spool.windows)):
+        for window, rows in enumerate(_windows(saved, chunks, "hash", _HASHES, spool.windows)):
             rows = _with_places(rows, spool, paths)
             parts = rows.with_columns(part=pl.col("first").rank("dense").sub(1) // prepared.workloads_a_part)
             groups = parts.sort("first", "row").partition_by("part", include_key=False)
             for number, part in enumerate(groups):
-                key = f"plans-{window}-{number}.parquet"
+                keys.append(key := f"plans-{window}-{number}.parquet")
                 if not saved.has(key):
                     shares[key] = (window + (number + 1) / len(groups)) / spool.windows
                     yield key, part
 
     slow, done = prepared.tree is None, 0.0
-    with run_parts(_plan_part, prepared, missing_parts(), scheduler=scheduler, holds_the_interpreter=slow) as results:
+    with run_parts(plan_part, prepared, missing_parts(), scheduler=scheduler, holds_the_interpreter=slow) as results:
         for key, plans in results:
             _save(saved, key, plans)
             report_progress(done := max(done, shares.pop(key)), "planning")
-    tally = _write(saved, spool, target)
-    saved.remove()
-    return tally
+    return keys
 
 
-def _decisive(data: NetworkData, options: Options, paths: Sequence[Path]) -> Iterator[str | bytes]:
+def _decisive(data: NetworkData, options: Options, paths: Sequence[Path], top: Path) -> Iterator[str | bytes]:
     yield json.dumps([asdict(options), list(map(str, data.names.tolist()))], sort_keys=True)
-    yield json.dumps([(str(path.resolve()), path.stat().st_size, path.stat().st_mtime_ns) for path in paths])
+    for path in paths:
+        with path.open("rb") as file:
+            yield json.dumps([path.relative_to(top).parts, hashlib.file_digest(file, "sha256").hexdigest()])
     per_node = data.source_rate, data.query_rate, data.storage_cost, data.store, data.capacity
     yield from (b"" if array is None else array.tobytes() for array in (*data.links.arrays(), *per_node))
 
@@ -98,21 +113,37 @@ def _spooled(data: NetworkData, paths: Sequence[Path], top: Path, saved: Checkpo
     if saved.has(_INDEX):
         return _Spool(**json.loads(saved.path(_INDEX).read_text()))
     saved.remove()
+    try:
+        return _spool(data, paths, top, saved)
+    except InputError:
+        saved.remove()
+        raise
+
+
+def _spool(data: NetworkData, paths: Sequence[Path], top: Path, saved: Checkpoints) -> _Spool:
     count, end, starts = 0, 0, []
     for path in paths:
         starts.append(end)
         for chunk in WorkloadFile.open(path, top).chunks(data.names):
             if len(chunk):
                 chunk = chunk.with_columns(pl.col("row") + starts[-1], hash=pl.col("dataset").hash(0) % _HASHES)
-                _save(saved, f"chunk-{count}.parquet", chunk.sort("hash"))
+                _save(saved, f"chunk-{count}.parquet", _by_hash(chunk, len(data) + 1))
                 count, end = count + 1, chunk["row"][-1]
                 report_progress(0, f"reading, {end:,} rows so far")
     if not count:
         raise InputError(f"{printable(top)}: there are no workloads. Add rows of {workloads.WORKLOADS.example}.")
-    spool = _Spool(end + 1, end // workloads.ROWS_A_CHUNK + 1, starts)
+    spool = _Spool(end + 1, count, end // workloads.ROWS_A_CHUNK + 1, starts)
     with saved.writing(_INDEX) as file:
         file.write(json.dumps(asdict(spool)).encode())
     return spool
+
+
+def _by_hash(chunk: pl.DataFrame, most_rows: int) -> pl.DataFrame:
+    """More rows than nodes already spoil a data set. Keeping all of those under one name could exhaust memory."""
+    chunk = chunk.sort("hash")
+    if (chunk["hash"].shift(most_rows) == chunk["hash"]).any():
+        return chunk.filter(pl.col("row").rank("ordinal").over("dataset") <= most_rows)
+    return chunk
 
 
 def _save(saved: Checkpoints, name: str, rows: pl.DataFrame) -> None:
@@ -120,13 +151,13 @@ def _save(saved: Checkpoints, name: str, rows: pl.DataFrame) -> None:
         rows.write_parquet(file, compression="lz4", row_group_size=_ROWS_A_GROUP)
 
 
-def _scan(saved: Checkpoints, pattern: str) -> pl.LazyFrame:
-    return pl.scan_parquet(sorted(saved.folder.glob(pattern)), glob=False, hive_partitioning=False)
+def _scan(saved: Checkpoints, names: Sequence[str]) -> pl.LazyFrame:
+    return pl.scan_parquet(list(map(saved.path, names)), glob=False, hive_partitioning=False)
 
 
-def _windows(saved: Checkpoints, pattern: str, key: str, end: int, count: int) -> Iterator[pl.DataFrame]:
-    """The rows of the files that match `pattern`, in `count` equal ranges of `key`."""
-    rows = _scan(saved, pattern)
+def _windows(saved: Checkpoints, names: Sequence[str], key: str, end: int, count: int) -> Iterator[pl.DataFrame]:
+    """The rows of the parts in `names`, in `count` equal ranges of `key`."""
+    rows = _scan(saved, names)
     for window in range(count):
         yield rows.filter(pl.col(key).is_between(end * window // count, end * (window + 1) // count, "left")).collect()
 
@@ -144,47 +175,12 @@ def _with_places(rows: pl.DataFrame, spool: _Spool, paths: Sequence[Path]) -> pl
     return rows.drop("hash")
 
 
-def _plan_part(prepared: Prepared, rows: pl.DataFrame) -> pl.DataFrame:
-    """A row of results for each data set in `rows`. A node keeps the network's rate unless a cell gives another."""
-    data = prepared.data
-    sets = rows.group_by("first", maintain_order=True).agg(
-        pl.first("dataset"), error=pl.col("fault").drop_nulls().first()
-    )
-    good = sets.filter(pl.col("error").is_null())["first"]
-    rows = rows.filter(pl.col("first").is_in(good.implode()))
-    rates = []
-    for field, own in zip(RATES, (data.source_rate, data.query_rate), strict=True):
-        given, table = rows.drop_nulls(field), np.tile(own, (len(good), 1))
-        table[good.search_sorted(given["first"]).to_numpy(), given["node"].to_numpy()] = given[field].to_numpy()
-        rates.append(table)
-    plans = plan_rows(prepared, *rates)
-
-    workload, node = np.nonzero(plans.stores)
-    names = pl.Series(list(map(str, data.names[node].tolist())), dtype=pl.String)
-    storage = pl.DataFrame({"first": good.gather(workload), "storage": names}).group_by("first").agg("storage")
-    found = pl.DataFrame(
-        {
-            "first": good,
-            "total": plans.push + plans.query + plans.storage,
-            "push": plans.push,
-            "query": plans.query,
-            "storage_cost": plans.storage,
-            "optimal": plans.optimal,
-            "lower_bound": plans.lower_bound,
-            "cut_short": plans.cut_short,
-            "refusal": pl.Series([plans.errors.get(row) for row in range(len(good))], dtype=pl.String),
-        }
-    ).fill_nan(None)
-    results = sets.join(storage, "first", "left").join(found, "first", "left").sort("first")
-    results = results.with_columns(pl.col("optimal", "cut_short").fill_null(False))
-    return results.select(pl.exclude("error", "refusal"), error=pl.coalesce("error", "refusal"))
-
-
-def _write(saved: Checkpoints, spool: _Spool, target: Path) -> Tally:
+def _write(saved: Checkpoints, parts: Sequence[str], spool: _Spool, target: Path) -> Tally:
     as_csv, datasets, proven, refused = target.suffix.lower() == ".csv", 0, 0, 0
     first_errors: list[tuple[str, str]] = []
+    ordered = [f"ordered-{window}.parquet" for window in range(spool.windows)]
     with atomic_file(target) as file:
-        for window, plans in enumerate(_windows(saved, "plans-*", "first", spool.rows, spool.windows)):
+        for window, plans in enumerate(_windows(saved, parts, "first", spool.rows, spool.windows)):
             plans = plans.sort("first").drop("first")
             errors = plans.select("dataset", "error").drop_nulls()
             datasets, proven, refused = (
@@ -196,9 +192,9 @@ def _write(saved: Checkpoints, spool: _Spool, target: Path) -> Tally:
             if as_csv:
                 _as_text(plans).write_csv(file, include_header=window == 0)
             else:
-                _save(saved, f"ordered-{window:09}.parquet", plans)
+                _save(saved, ordered[window], plans)
         if not as_csv:
-            _scan(saved, "ordered-*").sink_parquet(file)
+            _scan(saved, ordered).sink_parquet(file)
     return Tally(datasets, proven, refused, first_errors)
 
 

@@ -1,5 +1,6 @@
 """Planning many workloads on one network, which is checked and laid out once."""
 
+import logging
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -12,7 +13,7 @@ from storeplace.model.errors import InfeasibleError, StoreplaceError
 from storeplace.model.limits import Limits
 from storeplace.model.options import Options
 from storeplace.model.values import LARGEST_VALUE, check_values
-from storeplace.planner import plan_storage
+from storeplace.planner import idle_option_notes, plan_storage
 from storeplace.tree.connected import cheapest_subtree
 from storeplace.tree.kernels import compiling, kernel
 from storeplace.tree.pricing import serve
@@ -35,13 +36,14 @@ class Plans(NamedTuple):
     lower_bound: Floats  # NaN where none is known.
     optimal: Mask
     cut_short: Mask
+    sharded: Mask
     errors: dict[int, str]
 
 
 def empty_plans(count: int, size: int) -> Plans:
     push, query, storage, bound = np.full((4, count), np.nan)
-    optimal, cut_short = np.zeros((2, count), np.bool_)
-    return Plans(np.zeros((count, size), np.bool_), push, query, storage, bound, optimal, cut_short, {})
+    optimal, cut_short, sharded = np.zeros((3, count), np.bool_)
+    return Plans(np.zeros((count, size), np.bool_), push, query, storage, bound, optimal, cut_short, sharded, {})
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +61,8 @@ def prepare(data: NetworkData, options: Options) -> Prepared:
     data, zeros = replace(data, has_rates=True), np.zeros(len(data))
     idle = replace(data, source_rate=zeros, query_rate=zeros)
     Limits(idle, options).check()
+    for note in idle_option_notes(data, options):
+        logging.getLogger("storeplace").info(note)
     problem = TreeProblem.of(data, data.links, options)
     if problem and options.method in ("auto", "mst") and not problem.limits.names and data.capacity is None:
         return Prepared(data, options, problem.tree, max(_CELLS_COMPILED // len(data), 1))
@@ -101,6 +105,7 @@ def _plan_one(prepared: Prepared, source_rate: Floats, query_rate: Floats, plans
     )
     plans.lower_bound[row] = np.nan if solution.lower_bound is None else solution.lower_bound
     plans.optimal[row], plans.cut_short[row] = solution.optimal, solution.cut_short
+    plans.sharded[row] = solution.shares is not None
 
 
 @kernel

@@ -36,7 +36,10 @@ def run_study(
             report_progress(done / len(parts), parts[key][0])
 
     def gathered(name: str) -> Floats:
-        return np.concatenate([np.load(saved.path(key)) for key, part in parts.items() if part[0] == name])
+        try:
+            return np.concatenate([np.load(saved.path(key)) for key, part in parts.items() if part[0] == name])
+        except (FileNotFoundError, EOFError, ValueError):
+            raise saved.damaged() from None
 
     return {name: _table(EXPERIMENTS[name], gathered(name)) for name in names}
 
@@ -61,7 +64,7 @@ def _table(experiment: Experiment, by_topology: Floats) -> pl.DataFrame:
             row |= {
                 measure: value,
                 f"{measure}_ci95_low": np.maximum(value - half, 0),
-                f"{measure}_ci95_high": value + half,
+                f"{measure}_ci95_high": np.minimum(value + half, 100 if measure == "percent" else np.inf),
             }
         rows.append(row)
     return pl.DataFrame(rows).fill_nan(None)
