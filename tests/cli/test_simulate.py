@@ -71,3 +71,13 @@ def test_a_bad_event_is_refused_with_its_row(run, rows, message):
 def test_what_cannot_be_honoured_is_refused_by_name(run, flags, named):
     outcome = run(f"{SIMULATE} {flags}")
     assert (outcome.code, named in outcome.err) == (2, True)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_cycle_is_found_at_once_though_a_node_leaves_as_it_closes(run, seed):
+    Path("path.csv").write_text("from,to,cost\n0,1,1\n1,2,1\n2,3,1\n")
+    Path("events.csv").write_text("time,event,node,neighbour\n1,link,0,2\n1,leave,3,\n")
+    result = run(f"simulate path.csv --source-rate 1 --query-rate 1 --events events.csv --seed {seed} --json")
+    last = json.loads(result.out)["steps"][-1]
+    assert last["cycle"] == ["0", "1", "2"]
+    assert last["messages"] < 100

@@ -70,7 +70,9 @@ def test_a_link_that_works_one_way_is_down_for_both_ends():
 
 def test_the_longest_message_fits():
     long = 1.2345678901234567e299
-    statement = Statement("0" * 17, MOST_NODES, (long, long), (long, IMPOSSIBLE), (long, "f" * 16), True, True)
+    statement = Statement(
+        "0" * 17, MOST_NODES, "f" * 16, (long, long), (long, IMPOSSIBLE), (long, "f" * 16), True, True
+    )
     message = Message(1, 2**53 - 1, 2**53 - 1, (long, long), False, statement)
     assert decode(encode(message)) == message
 

@@ -71,8 +71,7 @@ _NOBODY, _UNCOUNTED = _Candidate(math.inf, "", False, None), _Candidate(-1.0, ""
 def decide(facts: Facts, sizes: Sizes, heard: Mapping[str, Statement], said: Sequence[Statement]) -> Decision:
     """The new statements to the neighbours in `heard`, in its order. Those `said` last stand in for what is missing."""
     inputs, own_beacon = list(heard.values()), ("0" if facts.query_rate else "1") + facts.id
-    beacons = [own_beacon, *(one.beacon for one in inputs if one.beacon)]
-    if len(set(beacons)) < len(beacons) or sum(one.nodes for one in inputs) >= MOST_NODES:  # Rule 1.
+    if any(one.marker == facts.id for one in inputs) or sum(one.nodes for one in inputs) >= MOST_NODES:  # Rule 1.
         return Decision([_IN_A_CYCLE] * len(inputs), None, cycle=True)
 
     sides = _sides(facts, own_beacon, inputs, said)
@@ -80,28 +79,34 @@ def decide(facts: Facts, sizes: Sizes, heard: Mapping[str, Statement], said: Seq
         return Decision(sides, None, cycle=True)
     if any(one.rates is None for one in inputs):
         return Decision(sides, None)
-    return _Placement(facts, sizes, heard, sides).decide(min(beacons))
+    return _Placement(facts, sizes, heard, sides).decide(
+        min([own_beacon, *(one.beacon for one in inputs if one.beacon)])
+    )
 
 
 def _sides(facts: Facts, own_beacon: str, inputs: Sequence[Statement], said: Sequence[Statement]) -> list[Statement]:
     """Rule 2: sum up this node's side of each link."""
     rates = [one.rates or _UNHEARD for one in inputs]
     sides = []
-    for old, cycles, beacon, nodes, produced, asked in zip(
+    for old, cycles, beacon, nodes, (largest, marker), produced, asked in zip(
         said,
         _all_but_one(add, 0, [one.cycle for one in inputs]),
         _all_but_one(min, own_beacon, [one.beacon or _NO_BEACON for one in inputs]),
         _all_but_one(add, 1, [one.nodes for one in inputs]),
+        _all_but_one(max, (0, ""), [(one.nodes, one.marker or "") for one in inputs]),
         _all_but_one(add, facts.source_rate, [pair[0] for pair in rates]),
         _all_but_one(add, facts.query_rate, [pair[1] for pair in rates]),
         strict=True,
     ):
+        # Brent's cycle finding: round a cycle the count keeps doubling, ever more slowly, until a marker comes home.
+        if nodes.bit_length() > largest.bit_length() or not marker:
+            marker = facts.id
         if cycles:
             sides.append(_IN_A_CYCLE)
         elif math.isnan(produced):
-            sides.append(old if old.rates else Statement(beacon, nodes))
+            sides.append(old if old.rates else Statement(beacon, nodes, marker))
         else:
-            sides.append(Statement(beacon, nodes, _capped(produced, asked), old.costs, old.vote, old.grant))
+            sides.append(Statement(beacon, nodes, marker, _capped(produced, asked), old.costs, old.vote, old.grant))
     return sides
 
 

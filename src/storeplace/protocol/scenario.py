@@ -94,7 +94,12 @@ def run_scenario(
     topology = Topology(problem.data, problem.links)
     rehearsal = deepcopy(topology) if events else topology
     for event in events:  # A slip in the last row should not wait for the simulation of the others.
-        rehearsal.apply(event)
+        try:
+            rehearsal.apply(event)
+        except InputError as error:
+            if solution.spanning_tree is None:
+                raise
+            raise InputError(f"{error} Of a mesh, only the links in the plan of --routing tree count.") from None
 
     settings = settings_for(loss, Sizes(options.result_size, options.query_size), threshold)
     simulator = Simulator(topology, settings, Faults(loss=loss), options.seed)

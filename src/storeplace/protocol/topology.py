@@ -86,16 +86,18 @@ class Topology:
 
     def _check(self, event: Event) -> None:
         node, other, kind = event.node, event.neighbour, event.kind
+        if node == other:
+            raise InputError(f"{event.place}: {quoted(node)} is both node and neighbour. Name two nodes.")
         for name in (other,) if kind == "join" else (node, other):
             if name is not None and name not in self.links:
                 way_out = suggestion(name, self.links) or " Let it join first."
                 raise InputError(f"{event.place}: the network has no node {quoted(name)} at that time.{way_out}")
         linked, ends = other in self.links.get(node, ()), f"{quoted(node)} and {quoted(other)}"
         if kind == "join" and node in self.links:
-            raise InputError(f"{event.place}: {quoted(node)} is in the network already. Use link or move.")
-        if kind in ("link", "move") and (linked or node == other):
-            fault = "are linked already. Use cost to change the link" if linked else "are one node. Name two"
-            raise InputError(f"{event.place}: {ends} {fault}.")
+            way_out = "restart" if node in self.crashed else "link or move"
+            raise InputError(f"{event.place}: {quoted(node)} is in the network already. Use {way_out}.")
+        if kind in ("link", "move") and linked:
+            raise InputError(f"{event.place}: {ends} are linked already. Use cost to change the link.")
         if kind in ("cost", "unlink", "cut", "mend") and not linked:
             raise InputError(f"{event.place}: {ends} are not linked at that time. Name the two ends of a link.")
 

@@ -13,6 +13,7 @@ IMPOSSIBLE = 1e300  # JSON has no infinity, so costs stop here. No feasible cost
 
 Amount = Annotated[float, Meta(ge=0, le=IMPOSSIBLE)]
 Number = Annotated[int, Meta(ge=0, lt=1 << 53)]
+NodeId = Annotated[str, Meta(pattern=r"^[0-9a-f]{16}\Z")]
 
 
 class Statement(Struct, frozen=True, omit_defaults=True):
@@ -20,9 +21,10 @@ class Statement(Struct, frozen=True, omit_defaults=True):
 
     beacon: Annotated[str, Meta(pattern=r"^[01][0-9a-f]{16}\Z")] | None = None
     nodes: Annotated[int, Meta(ge=0, le=MOST_NODES)] = 0
+    marker: NodeId | None = None  # The node at which that count last passed a power of two.
     rates: tuple[Amount, Amount] | None = None  # S and R.
     costs: tuple[Amount, Amount] | None = None  # With no copy on this side, and with the copies reaching into it.
-    vote: tuple[Amount, Annotated[str, Meta(pattern=r"^[0-9a-f]{16}\Z")]] | None = None
+    vote: tuple[Amount, NodeId] | None = None
     grant: bool = False
     cycle: bool = False
 
