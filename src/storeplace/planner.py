@@ -89,11 +89,7 @@ def evaluate(
     7.0
     """
     data = data_of(network)
-    if isinstance(storage, str | bytes) or not isinstance(storage, Iterable):
-        raise InputError('storage must be a list of nodes, such as ["hub"].')
-    numbers = np.unique(data.numbers_of(storage, "--storage"))
-    if not len(numbers):
-        raise InputError("--storage: no node was given. Name at least one.")
+    numbers = given_nodes(data, storage)
     options = Options(
         query_size=query_size,
         result_size=result_size,
@@ -104,6 +100,16 @@ def evaluate(
         seed=seed,
     )
     return Plan(plan_storage(data, options, numbers))
+
+
+def given_nodes(data: NetworkData, storage: Iterable[Hashable]) -> Indices:
+    """The numbers of the nodes in a caller's placement."""
+    if isinstance(storage, str | bytes) or not isinstance(storage, Iterable):
+        raise InputError('storage must be a list of nodes, such as ["hub"].')
+    numbers = np.unique(data.numbers_of(storage, "--storage"))
+    if not len(numbers):
+        raise InputError("--storage: no node was given. Name at least one.")
+    return numbers
 
 
 def arrays_of(network: Network) -> NetworkData:

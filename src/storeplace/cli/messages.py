@@ -50,3 +50,17 @@ def command_streams() -> Iterator[None]:
     finally:
         _logger.removeHandler(handler)
         _logger.setLevel(level)
+
+
+@contextmanager
+def logging_with_times(name: str) -> Iterator[None]:
+    """Show a long-running part's log on stderr, repeats included."""
+    logger, handler = logging.getLogger(name), logging.StreamHandler()
+    handler.setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(message)s", "%Y-%m-%d %H:%M:%S"))
+    logger.addHandler(handler)
+    logger.propagate = False
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.propagate = True

@@ -80,7 +80,9 @@ class Fields:
 
     def _in_any_notation(self, field: str) -> pl.Series:
         column = self.columns[field]
-        numeric = [cells for name, cells in self.columns.items() if name not in (*LINKS.names, *NODES.names)]
+        numeric = [
+            cells for name, cells in self.columns.items() if name not in (*LINKS.names, *NODES.names, *NODES.texts)
+        ]
         plain, unclear = with_points(column, numeric, expects_commas=self.expects_decimal_commas)
         parsed = plain.cast(pl.Float64, strict=False)
         self._refuse_any(field, parsed.is_null() & column.is_not_null(), f"is not a number. {expectation(field)}")

@@ -21,10 +21,11 @@ class Schema:
     values: Headings
     example: str
     coordinates: Headings = field(default_factory=dict)
+    texts: Headings = field(default_factory=dict)
 
     @property
     def headings(self) -> Headings:
-        return {**self.names, **self.values, **self.coordinates}
+        return {**self.names, **self.values, **self.coordinates, **self.texts}
 
     def fit(self, row: Iterable[str]) -> int:
         """How many fields `row` would name as a header, or 0 if it lacks a required one."""
@@ -48,6 +49,7 @@ NODES = Schema(
         "x": ("x",),
         "y": ("y",),
     },
+    texts={"host": ("host",)},
 )
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from storeplace.formats.columns import NODES, Fields
 from storeplace.formats.numbering import first_mentions
+from storeplace.formats.numerals import as_text
 from storeplace.model.arrays import Floats, Indices, Names, mask_of
 from storeplace.model.data import Store
 from storeplace.model.errors import InputError
@@ -75,5 +76,9 @@ def node_values(tables: Sequence[NodeRows], fallbacks: Mapping[str, float], coun
             merged[field][rows.numbers[chosen]] = values[chosen]
     if "store" in merged:
         merged["store"] = merged["store"].astype(np.int8)
+    for rows in tables:
+        if (hosts := rows.fields.columns.get("host")) is not None and hosts.count():
+            filled = (rows.numbers >= 0) & hosts.is_not_null().to_numpy()
+            merged.setdefault("host", np.full(count, None))[rows.numbers[filled]] = as_text(hosts).to_numpy()[filled]
     defaults = node_fields({}, count, lambda field, _: field)
     return defaults | merged | {"has_rates": "source_rate" in merged or "query_rate" in merged}

@@ -53,6 +53,7 @@ class NetworkData:
     capacity: Floats | None = None
     position: Floats | None = None  # Rows of (x, y) or (longitude, latitude); NaN where unknown.
     geographic: bool = False
+    host: Names | None = None  # As typed; None where blank.
     has_rates: bool = True  # False when no rate was given at all, which is not the same as rates of zero.
     origin: Origin | None = None
     notes: tuple[str, ...] = ()
@@ -96,4 +97,5 @@ class NetworkData:
             store=self.store[keep],
             capacity=None if self.capacity is None else self.capacity[keep],
             position=None if self.position is None else self.position[keep],
+            host=None if self.host is None else self.host[keep],
         )

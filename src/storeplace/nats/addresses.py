@@ -1,0 +1,82 @@
+"""Where each node's server listens."""
+
+import ipaddress
+import re
+import socket
+from collections import Counter
+from contextlib import ExitStack
+from typing import NamedTuple
+
+from storeplace.model.errors import InputError
+from storeplace.model.wording import counted, listed, quoted
+from storeplace.nats.layout import Layout, Site
+
+LOOPBACK = "127.0.0.1"
+_LAST_PORT = 65_535
+_HOST_NAME = re.compile(r"(?=.{1,253}\Z)([a-z0-9_][a-z0-9_-]{0,62}\.)*(?!0x)[a-z_][a-z0-9_-]{0,62}")
+
+
+class Address(NamedTuple):
+    """A server that others can reach needs TLS, and has no monitoring port, since that cannot ask for certificates."""
+
+    host: str
+    clients: int
+    links: int
+    monitor: int | None
+
+    @property
+    def is_secured(self) -> bool:
+        return self.monitor is None
+
+    def at(self, port: int) -> str:
+        return f"[{self.host}]:{port}" if ":" in self.host else f"{self.host}:{port}"
+
+    @property
+    def url(self) -> str:
+        return f"{'tls' if self.is_secured else 'nats'}://{self.at(self.clients)}"
+
+
+def planned_addresses(layout: Layout, first_port: int) -> dict[str, Address]:
+    """The nodes of one host take three ports each, from `first_port` up."""
+    lacking = [site.facts.name for site in layout.sites.values() if site.host is None]
+    if 0 < len(lacking) < len(layout.sites):
+        raise InputError(
+            f"{counted(len(lacking), 'node has', 'nodes have')} no host, though others do: {listed(lacking)}. "
+            "Give every node one, or none to run all on this machine."
+        )
+    addresses, earlier = {}, Counter[str]()
+    for site in layout.sites.values():
+        host = LOOPBACK if lacking else _checked_host(site)
+        port = first_port + 3 * earlier[host]
+        if not 0 < port <= _LAST_PORT - 2:
+            raise InputError(
+                f"--port: from {first_port}, the ports of {host} do not fit between 1 and {_LAST_PORT}. Give another."
+            )
+        earlier[host] += 1
+        addresses[site.token] = Address(host, port, port + 1, port + 2 if lacking else None)
+    return addresses
+
+
+def free_addresses(layout: Layout) -> dict[str, Address]:
+    """Loopback ports that nothing uses just now."""
+    with ExitStack() as held:
+
+        def port() -> int:
+            return int(held.enter_context(socket.create_server((LOOPBACK, 0))).getsockname()[1])
+
+        return {token: Address(LOOPBACK, port(), port(), port()) for token in layout.sites}
+
+
+def _checked_host(site: Site) -> str:
+    host = (site.host or "").lower()
+    try:
+        address = ipaddress.ip_address(host.removeprefix("[").removesuffix("]"))
+        if not address.is_unspecified and "%" not in host:
+            return str(address)
+    except ValueError:
+        if _HOST_NAME.fullmatch(host):
+            return host
+    raise InputError(
+        f"node {quoted(site.facts.name)}, column host: its neighbours cannot dial {quoted(site.host)}. "
+        "Give a name such as edge1.example.org or an IP address, without a port."
+    )

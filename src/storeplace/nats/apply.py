@@ -1,0 +1,112 @@
+"""Creating a fixed plan's streams on running servers."""
+
+import asyncio
+import math
+import time
+from collections.abc import Sequence
+from pathlib import Path
+
+from storeplace.model.errors import InputError, RunError
+from storeplace.model.progress import report_progress
+from storeplace.model.wording import counted, listed
+from storeplace.nats.connection import Connection, NoAnswerError, connected
+from storeplace.nats.names import STREAM_PREFIX, api_of, stream_of, token_of
+from storeplace.nats.node_files import STREAMS_FILE, StreamsFile, read_node_file
+from storeplace.nats.streams import Json, feed_of, feed_request
+
+
+def stream_files(folder: Path) -> list[Path]:
+    """The stream definitions in one node's folder, or in a whole exported one."""
+    if folder.is_file():
+        return [folder]
+    if found := [*folder.glob(STREAMS_FILE), *sorted(folder.glob(f"nodes/*/{STREAMS_FILE}"))]:
+        return found
+    raise InputError(f"{folder}: there is no {STREAMS_FILE} here. Name a folder from nats export, or one of its nodes.")
+
+
+async def apply_streams(paths: Sequence[Path], patience: float) -> tuple[int, list[str]]:
+    """Return the number of streams and any notes, once all exist. Nothing is deleted.
+
+    A mirror needs its upstream's stream, so nodes are tried in rounds until none has finished for `patience` seconds.
+    """
+    files = {path: _checked(read_node_file(path, StreamsFile), path) for path in paths}
+    pending, notes, deadline = dict.fromkeys(paths, ""), list[str](), time.monotonic() + patience
+    while True:
+        for path in list(pending):
+            try:
+                async with connected(files[path], path) as connection:
+                    notes += await _apply_node(connection, files[path], path)
+                del pending[path]
+                deadline = time.monotonic() + patience
+            except NoAnswerError as reason:
+                pending[path] = str(reason)
+            report_progress(1 - len(pending) / len(paths), f"waiting for {counted(len(pending), 'node')}")
+        if not pending:
+            return sum(len(file.streams) for file in files.values()), notes
+        if time.monotonic() > deadline:
+            path, why = min(pending.items(), key=lambda item: not item[1].startswith("no connection"))
+            raise RunError(
+                f"{path}: {why}, and {counted(len(pending), 'node')} could not finish in {patience:g} s. "
+                "Start every server and apply every node; what is done so far is kept."
+            )
+        await asyncio.sleep(0.1)
+
+
+def _checked(file: StreamsFile, path: Path) -> StreamsFile:
+    for number, stream in enumerate(file.streams, 1):
+        try:
+            if stream["name"].startswith(STREAM_PREFIX) and stream["max_age"] >= 0:
+                _ = "mirror" in stream and (feed_request(stream, 0), _upstream(stream))
+                continue
+        except (KeyError, TypeError, AttributeError):
+            pass
+        raise InputError(f"{path}, stream {number}: this is not a stream as nats export writes it. Export it anew.")
+    return file
+
+
+async def _apply_node(connection: Connection, file: StreamsFile, path: Path) -> list[str]:
+    api = api_of(token_of(file.node))
+    existing = {stream_of(source): stream for source, stream in (await connection.streams(api)).items()}
+    for stream in file.streams:
+        if old := existing.get(stream["name"]):
+            _check_change(old["config"], stream, path)
+    delay = None
+    for stream in file.streams:
+        old = existing.pop(stream["name"], None)
+        try:
+            if "mirror" in stream:
+                await _feed(connection, stream, old)
+            await connection.call(api, f"STREAM.{'UPDATE' if old else 'CREATE'}.{stream['name']}", stream)
+        except NoAnswerError as reason:
+            delay = reason  # The upstream may in turn be waiting for another of this node's streams.
+    if delay:
+        raise delay
+    return [f"{path}: the server also has {listed(list(existing))}, which this plan does not use."] if existing else []
+
+
+def _upstream(stream: Json) -> str | None:
+    return str(stream["mirror"]["external"]["api"]) if "mirror" in stream else None
+
+
+def _check_change(old: Json, new: Json, path: Path) -> None:
+    if _upstream(old) != _upstream(new):
+        fault = "is fed from elsewhere, and NATS cannot redirect a mirror"
+    elif (new["max_age"] or math.inf) < (old["max_age"] or math.inf):
+        fault = "keeps readings longer, and would lose some"
+    else:
+        return
+    raise InputError(
+        f"{path}: the server's stream {new['name']} {fault}. Delete it there if its readings can go or be fetched "
+        "again, or apply the plan that made it."
+    )
+
+
+async def _feed(connection: Connection, stream: Json, old: Json | None) -> None:
+    upstream, feed = stream["mirror"]["external"]["api"], feed_of(stream)
+    if not old:  # A feed from before the mirror was lost would skip what it sent then.
+        await connection.call(upstream, f"CONSUMER.DELETE.{feed}")
+    elif await connection.call(upstream, f"CONSUMER.INFO.{feed}"):
+        return
+    request = feed_request(stream, old["state"]["last_seq"] if old else 0)
+    if not await connection.call(upstream, f"CONSUMER.CREATE.{feed}", request):
+        raise NoAnswerError(f"{upstream} has no stream {stream['name']} yet")

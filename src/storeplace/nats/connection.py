@@ -1,0 +1,108 @@
+"""A client's connection to one server, and JetStream's API on any node through it."""
+
+import json
+import ssl
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, suppress
+from pathlib import Path
+
+import nats.errors
+from nats.aio.client import Client
+
+from storeplace.model.errors import InputError, RunError
+from storeplace.model.wording import quoted
+from storeplace.nats.names import STREAM_PREFIX, token_of
+from storeplace.nats.node_files import NodeFile, Tls
+from storeplace.nats.streams import Json
+
+_ANSWER_SECONDS = 3.0
+_NOT_FOUND = 404
+
+
+class NoAnswerError(RunError):
+    """A server is down, or no path leads to it now."""
+
+
+class NobodyThereError(NoAnswerError):
+    """The own server knows that nothing it can reach would answer."""
+
+
+class Connection:
+    def __init__(self, client: Client) -> None:
+        self.client = client
+
+    async def ask(self, subject: str, body: Json | None = None) -> Json:
+        if not self.client.is_connected:
+            raise NoAnswerError("the connection to the server is down")
+        try:
+            payload = b"" if body is None else json.dumps(body).encode()
+            answer: Json = json.loads((await self.client.request(subject, payload, timeout=_ANSWER_SECONDS)).data)
+        except nats.errors.NoRespondersError:
+            raise NobodyThereError(f"nothing answers {subject}") from None
+        except nats.errors.Error:
+            raise NoAnswerError(f"{subject} got no answer") from None
+        return answer
+
+    async def call(self, api: str, request: str, body: Json | None = None) -> Json:
+        """JetStream's answer, which is empty if it has no such stream or consumer. Raises `RunError` if it refuses."""
+        answer = await self.ask(f"{api}.{request}", body)
+        if (error := answer.get("error")) and error["code"] != _NOT_FOUND:
+            raise RunError(f"NATS refused {api}.{request}: {error['description']}. See the server's log.")
+        return {} if error else answer
+
+    async def streams(self, api: str) -> dict[str, Json]:
+        """The state of a node's streams of readings, by source."""
+        found: list[Json] = []
+        while page := (answer := await self.call(api, "STREAM.LIST", {"offset": len(found)}))["streams"]:
+            found += page
+            if len(found) >= answer["total"]:
+                break
+        by_name = {stream["config"]["name"]: stream for stream in found}
+        return {name[len(STREAM_PREFIX) :]: one for name, one in by_name.items() if name.startswith(STREAM_PREFIX)}
+
+
+@asynccontextmanager
+async def connected(file: NodeFile, path: Path, *, for_good: bool = False) -> AsyncIterator[Connection]:
+    """A connection to the server of the `file` at `path`. If it is `for_good`, it comes back after any outage."""
+    client, url, failures = Client(), file.server.url, list[Exception]()
+
+    async def remember(failure: Exception) -> None:
+        failures[:] = [failure]
+
+    try:
+        try:
+            await client.connect(
+                url,
+                tls=_context(file.server.tls, path) if file.server.tls else None,
+                allow_reconnect=False,
+                max_reconnect_attempts=1,
+                reconnect_time_wait=0,
+                ping_interval=10,
+                error_cb=remember,
+            )
+        except (OSError, nats.errors.Error) as error:
+            cause = failures[0] if failures else error
+            raise NoAnswerError(f"no connection to {url} ({cause or 'no answer'})") from None
+        if for_good:  # Given at the start, these would hide a wrong address or certificate for ever.
+            client.options.update(allow_reconnect=True, max_reconnect_attempts=-1, reconnect_time_wait=0.1)
+        connection = Connection(client)
+        if (domain := (await connection.call("$JS.API", "INFO")).get("domain")) != token_of(file.node):
+            raise InputError(
+                f"{path}: the server at {url} is that of {quoted(domain)}, not of {quoted(file.node)}. "
+                "Start this node's own server.conf there."
+            )
+        yield connection
+    finally:
+        with suppress(OSError, nats.errors.Error):
+            await client.close()
+
+
+def _context(tls: Tls, path: Path) -> ssl.SSLContext:
+    try:
+        context = ssl.create_default_context(cafile=path.parent / tls.ca)
+        context.load_cert_chain(path.parent / tls.cert, path.parent / tls.key)
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot load the certificates under server.tls ({error.strerror}). Copy the node's whole folder."
+        ) from None
+    return context

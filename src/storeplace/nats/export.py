@@ -1,0 +1,81 @@
+"""The folder that `nats export` writes: one folder a node, and a guide."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path, PurePath
+
+from storeplace.model.errors import InputError
+from storeplace.model.wording import quoted
+from storeplace.nats.addresses import Address
+from storeplace.nats.certificates import Identity, for_client, for_server, new_authority
+from storeplace.nats.guide import guide
+from storeplace.nats.layout import Layout, Site
+from storeplace.nats.names import api_of
+from storeplace.nats.node_files import (
+    AGENT_FILE,
+    SERVER_FILE,
+    STREAMS_FILE,
+    AgentFile,
+    Endpoint,
+    Link,
+    StreamsFile,
+    Tls,
+    encoded,
+)
+from storeplace.nats.server_config import server_config
+from storeplace.nats.streams import Ages, mirror_stream, origin_stream
+
+MOST_NODES = 10_000
+
+
+@dataclass(frozen=True)
+class Export:
+    layout: Layout
+    addresses: Mapping[str, Address]
+    ages: Ages
+
+    def files(self, folder: Path, installed: PurePath) -> dict[str, bytes]:
+        """All files by their path within `folder`, which will be `installed` on the hosts.
+
+        An authority that `folder` has already is kept, so that old and new certificates accept each other.
+        """
+        if not str(installed).isprintable():
+            raise InputError(f"{quoted(installed)}: NATS cannot take control characters in a path. Choose another.")
+        files = {"README.md": guide(self.layout, self.addresses, self.ages).encode()}
+        authority = None
+        if any(address.is_secured for address in self.addresses.values()):
+            kept = folder / "authority"
+            authority = Identity.load(kept / "ca.pem", kept / "ca.key") if kept.exists() else new_authority()
+            files |= authority.files("authority/ca")
+        for token, site in self.layout.sites.items():
+            own = self._node_files(site, installed / "nodes" / token)
+            if authority:
+                own["ca.pem"] = files["authority/ca.pem"]
+                own |= for_server(authority, token, self.addresses[token].host).files("server")
+                own |= for_client(authority, token).files("client")
+            files |= {f"nodes/{token}/{name}": content for name, content in own.items()}
+        return files
+
+    def _node_files(self, site: Site, folder: PurePath) -> dict[str, bytes]:
+        address, facts, options = self.addresses[site.token], site.facts, self.layout.solution.options
+        server = Endpoint(address.url, Tls("ca.pem", "client.pem", "client.key") if address.is_secured else None)
+        seconds = self.ages.retention if site.stores else self.ages.in_transit
+        streams = [origin_stream(site.token, seconds)] if facts.source_rate > 0 else []
+        streams += [mirror_stream(source, site.token, api_of(feed), seconds) for source, feed in site.mirrors.items()]
+        files = {
+            SERVER_FILE: server_config(site.token, address, self.addresses.get(site.parent or ""), folder),
+            STREAMS_FILE: encoded(StreamsFile(node=facts.name, server=server, streams=streams)),
+        }
+        if not self.layout.limits:
+            agent = AgentFile(
+                node=facts.name,
+                server=server,
+                source_rate=facts.source_rate,
+                query_rate=facts.query_rate,
+                links=[Link(neighbour, *costs) for neighbour, costs in facts.links.items()],
+                result_size=options.result_size,
+                query_size=options.query_size,
+                retention_seconds=self.ages.retention,
+            )
+            files[AGENT_FILE] = encoded(agent)
+        return files

@@ -1,0 +1,132 @@
+"""Which streams an agent keeps and where readers go, as a function of its own streams and its neighbours' ledgers.
+
+As in the placement protocol, what a node tells a neighbour rests only on what the others told it, so it heals.
+"""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct
+
+from storeplace.protocol.rules import Role
+
+Token = Annotated[str, Meta(pattern=r"^[a-z0-9][a-z0-9_-]{0,39}\Z")]
+
+
+class Offer(Struct, frozen=True, array_like=True):
+    """Where one source's readings can be had, back to the start of the retention."""
+
+    holder: Token
+    born: str  # When the source's stream was made. Another stream's sequence numbers would mean other readings.
+    latest: int  # The source's last sequence number, or the holder's if the source is out of reach.
+    is_live: bool
+
+
+class Place(Struct, frozen=True):
+    """A node that holds every source's readings."""
+
+    node: str
+    is_planned: bool  # False for a copy that is on its way out.
+    sources: list[Token]
+
+
+class Ledger(Struct, frozen=True):
+    """What a node tells a neighbour about its side of their link."""
+
+    format: Literal[1]
+    offers: dict[Token, Offer]
+    is_settled: bool  # Whether every node there knows its role.
+    floor: dict[Token, int] | None  # What all storage nodes there hold at least; None if there are none.
+    place: Place | None
+
+
+@dataclass(frozen=True)
+class Holding:
+    """A stream on this node."""
+
+    born: str
+    last: int
+    is_empty: bool
+    has_caught_up: bool  # At some time since the agent started.
+
+
+@dataclass(frozen=True, kw_only=True)
+class View:
+    """All that an agent knows. Neighbours go by name, and sources by token."""
+
+    name: str
+    token: str
+    role: Role | None  # The last one that has stood for a moment.
+    holdings: Mapping[str, Holding]
+    ledgers: Mapping[str, Ledger]
+    is_unsure: bool = False  # While the role is changing, or a neighbour's ledger is missing.
+
+    @property
+    def sources(self) -> set[str]:
+        return set(self.holdings).union(*(ledger.offers for ledger in self.ledgers.values()))
+
+    @property
+    def stores(self) -> bool:
+        return self.role is not None and self.role.stores
+
+    def supply(self, source: str, but: str | None = None) -> tuple[str, Offer] | None:
+        """The neighbour with the best offer of `source`, and that offer."""
+        offers = [(name, one.offers[source]) for name, one in self._others(but).items() if source in one.offers]
+        return max(offers, key=lambda pair: (pair[1].is_live, pair[1].latest), default=None)
+
+    def wants(self, source: str) -> bool:
+        """A relay keeps a source's stream where that forks, or it would cross the link before once per branch."""
+        if source == self.token or self.stores:
+            return True
+        supply = self.supply(source)
+        return bool(self.role and supply and supply[1].is_live and len(self.role.push_to - {supply[0]}) > 1)
+
+    def may_drop(self, source: str, held: int) -> bool:
+        """Whether every storage node has the first `held` readings of `source`."""
+        floor = _least(ledger.floor for ledger in self.ledgers.values())
+        if floor is None or not self.is_settled():
+            return False
+        return self.holdings[source].is_empty or floor.get(source, 0) >= held
+
+    def ledger_for(self, neighbour: str) -> Ledger:
+        offers = {source: offer for source in self.sources if (offer := self._offer(source, neighbour))}
+        floors = [ledger.floor for ledger in self._others(neighbour).values()]
+        if self.stores:
+            floors.append({source: holding.last for source, holding in self.holdings.items()})
+        return Ledger(1, offers, self.is_settled(neighbour), _least(floors), self.place(neighbour))
+
+    def place(self, but: str | None = None) -> Place | None:
+        """Where the plan sends this node's queries, or while that copy fills, any whole copy."""
+        others = {name: ledger.place for name, ledger in self._others(but).items() if ledger.place}
+        is_whole = all(source in self.holdings and self.holdings[source].has_caught_up for source in self.sources)
+        own = Place(self.name, self.stores and self.is_settled(), sorted(self.holdings)) if is_whole else None
+        planned = own if self.stores else others.get(self.role.query_to or "") if self.role else None
+        if planned and planned.is_planned:
+            return planned
+        stand_in = (own if self.holdings else None) or next(iter(others.values()), None)
+        return stand_in and Place(stand_in.node, False, stand_in.sources)
+
+    def _offer(self, source: str, neighbour: str) -> Offer | None:
+        own, supply = self.holdings.get(source), self.supply(source, neighbour)
+        offer = supply[1] if supply else None
+        if own is None:
+            return offer
+        if source == self.token or offer is None or (not offer.is_live and own.last >= offer.latest):
+            return Offer(self.token, own.born, own.last, source == self.token)
+        if own.has_caught_up and own.born == offer.born and self.wants(source):
+            return Offer(self.token, own.born, offer.latest, offer.is_live)
+        return offer
+
+    def is_settled(self, but: str | None = None) -> bool:
+        others_are = all(ledger.is_settled for ledger in self._others(but).values())
+        return self.role is not None and not self.is_unsure and others_are
+
+    def _others(self, but: str | None) -> dict[str, Ledger]:
+        return {name: ledger for name, ledger in self.ledgers.items() if name != but}
+
+
+def _least(floors: Iterable[dict[str, int] | None]) -> dict[str, int] | None:
+    if not (given := [floor for floor in floors if floor is not None]):
+        return None
+    return {source: min(floor.get(source, 0) for floor in given) for source in given[0]}

@@ -1,0 +1,35 @@
+"""What nodes are called in configs, subjects and file names. Deployed streams depend on these staying as they are."""
+
+import re
+import unicodedata
+
+from storeplace.protocol.wire import node_id
+
+STREAM_PREFIX = "readings-"
+_PLAIN = re.compile(r"(?!(con|prn|aux|nul|com\d|lpt\d)\Z)[a-z0-9][a-z0-9-]{0,39}")  # Windows reserves those.
+
+
+def token_of(name: str) -> str:
+    """`name` itself if it is plain, or else its letters and a hash. No plain name has the hash's underscore."""
+    if _PLAIN.fullmatch(name):
+        return name
+    letters = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode().lower()
+    return f"{'-'.join(re.findall('[a-z0-9]+', letters))[:24] or 'node'}_{node_id(name)[:12]}"
+
+
+def stream_of(source: str) -> str:
+    """The stream with one source's readings. It has this name on every node that holds them."""
+    return STREAM_PREFIX + source
+
+
+def data_subject(source: str) -> str:
+    return f"storeplace.data.{source}"
+
+
+def api_of(node: str) -> str:
+    """The prefix under which a node's JetStream answers, from anywhere in the network."""
+    return f"$JS.{node}.API"
+
+
+def where_subject(node: str) -> str:
+    return f"storeplace.where.{node}"

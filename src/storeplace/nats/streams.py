@@ -1,0 +1,66 @@
+"""Stream and consumer definitions, in the form that JetStream's API takes.
+
+Every mirror is fed by a durable consumer. Without one, a mirror whose request is lost in an outage waits 30 s for the
+answer and then backs off. With one, it resumes as soon as the consumer's heartbeat gets through.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+from storeplace.nats.names import data_subject, stream_of
+
+Json = dict[str, Any]
+
+NANOSECONDS = 10**9
+LONGEST_AGE = 200 * 365 * 86_400.0  # Ages are 64-bit nanoseconds.
+SHORTEST_AGE = 1.0
+
+
+@dataclass(frozen=True)
+class Ages:
+    """For how many seconds readings are kept."""
+
+    retention: float | None = None  # By copies; None is for ever.
+    buffer: float = 86_400.0  # By the sources and forks that keep no copy.
+
+    @property
+    def in_transit(self) -> float:
+        return min(self.buffer, self.retention or self.buffer)
+
+
+def max_age(seconds: float | None) -> int:
+    """JetStream's form of how long readings are kept, in which 0 is for ever."""
+    return 0 if seconds is None or seconds > LONGEST_AGE else round(seconds * NANOSECONDS)
+
+
+def origin_stream(source: str, seconds: float | None) -> Json:
+    """Takes a source's readings at its own server, so that publishing needs no link."""
+    subject = data_subject(source)
+    return {"name": stream_of(source), "subjects": [subject, f"{subject}.>"], "max_age": max_age(seconds)}
+
+
+def mirror_stream(source: str, node: str, api: str, seconds: float | None, life: str = "") -> Json:
+    """`node`'s copy of a source's stream, with the same sequence numbers and times. It calls its feed at `api`."""
+    feed = {"name": f"to-{node}", "deliver_subject": f"storeplace.feed.{node}.{source}{life and '.' + life}"}
+    mirror = {"name": stream_of(source), "external": {"api": api}, "consumer": feed}
+    return {"name": stream_of(source), "mirror": mirror, "max_age": max_age(seconds)}
+
+
+def feed_of(stream: Json) -> str:
+    """How API subjects name the consumer that feeds a mirror."""
+    return f"{stream['name']}.{stream['mirror']['consumer']['name']}"
+
+
+def feed_request(stream: Json, held: int) -> Json:
+    """Creates the consumer that feeds a mirror with all after the sequence number `held`."""
+    feed = stream["mirror"]["consumer"]
+    config = {
+        "durable_name": feed["name"],
+        "deliver_subject": feed["deliver_subject"],
+        "deliver_policy": "by_start_sequence",
+        "opt_start_seq": held + 1,
+        "ack_policy": "flow_control",
+        "flow_control": True,
+        "idle_heartbeat": NANOSECONDS,
+    }
+    return {"stream_name": stream["name"], "config": config}

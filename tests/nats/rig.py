@@ -1,0 +1,165 @@
+"""An exported network on loopback: its servers, its agents, and clients that publish and check."""
+
+import asyncio
+import json
+import subprocess
+import sys
+import time
+from contextlib import AsyncExitStack, asynccontextmanager, suppress
+
+import nats.errors
+
+import storeplace
+from storeplace.formats.folder import write_folder
+from storeplace.model.options import Options
+from storeplace.nats.addresses import free_addresses
+from storeplace.nats.apply import apply_streams, stream_files
+from storeplace.nats.connection import NoAnswerError, connected
+from storeplace.nats.export import Export
+from storeplace.nats.layout import lay_out
+from storeplace.nats.names import api_of, data_subject, stream_of, where_subject
+from storeplace.nats.node_files import StreamsFile, read_node_file
+from storeplace.nats.servers import Servers
+from storeplace.nats.streams import Ages
+from storeplace.planner import given_nodes, plan_on_one_tree
+
+
+def network_of(links, rates):
+    """`links` as "a-b b-c", each costing 1, and `rates` as {node: (source rate, query rate)}."""
+    import networkx
+
+    graph = networkx.Graph(link.split("-") for link in links.split())
+    for node, (source_rate, query_rate) in rates.items():
+        graph.nodes[node].update(source_rate=source_rate, query_rate=query_rate)
+    return storeplace.Network.from_networkx(graph)
+
+
+def layout_of(network, storage=None):
+    data = network._data
+    return lay_out(*plan_on_one_tree(data, Options(), "test", storage and given_nodes(data, storage)))
+
+
+async def until(condition, seconds=60):
+    """Wait for `condition` to return something true, and return that."""
+    deadline = time.monotonic() + seconds
+    while True:
+        with suppress(NoAnswerError):
+            if result := await condition():
+                return result
+        assert time.monotonic() < deadline, f"still waiting for {condition}"
+        await asyncio.sleep(0.05)
+
+
+class Rig:
+    def __init__(self, folder, servers, cleanup):
+        self.folder, self.servers, self._cleanup = folder, servers, cleanup
+        self.clients, self.agents, self.acknowledged = {}, {}, {}
+
+    def path(self, node, name):
+        return self.folder / "nodes" / node / name
+
+    async def connect(self, node):
+        path = self.path(node, "streams.json")
+        connection = connected(read_node_file(path, StreamsFile), path, for_good=True)
+        self.clients[node] = await self._cleanup.enter_async_context(connection)
+        return True
+
+    async def apply(self):
+        return await apply_streams(stream_files(self.folder), 30)
+
+    def start_agent(self, node, interval=0.3):
+        command = [sys.executable, "-m", "storeplace", "nats", "agent", self.path(node, ""), "--linger", "0.5"]
+        with self.path(node, "agent.log").open("ab") as log:
+            self.agents[node] = subprocess.Popen([*command, "--interval", str(interval)], stdout=log, stderr=log)
+
+    def kill_agent(self, node):
+        agent = self.agents.pop(node)
+        agent.kill()
+        agent.wait()
+
+    def log(self, node):
+        return self.path(node, "agent.log").read_text()
+
+    def change(self, node, **facts):
+        path = self.path(node, "agent.json")
+        path.write_text(json.dumps(json.loads(path.read_text()) | facts))
+
+    async def where(self, node):
+        return await self.clients[node].ask(where_subject(node))
+
+    async def streams(self, node):
+        return await self.clients[node].streams(api_of(node))
+
+    async def publish(self, source):
+        """Send a new reading until it is acknowledged. Its id lets the server ignore a repeat."""
+        sent = self.acknowledged.setdefault(source, [])
+        reading = f"{source} {len(sent)}"
+        while True:
+            with suppress(nats.errors.Error):
+                headers, client = {"Nats-Msg-Id": reading}, self.clients[source].client
+                answer = await client.request(data_subject(source), reading.encode(), timeout=2, headers=headers)
+                assert "error" not in json.loads(answer.data)
+                return sent.append(reading)
+            await asyncio.sleep(0.05)
+
+    @asynccontextmanager
+    async def publishing(self, *sources):
+        stop = asyncio.Event()
+
+        async def keep_publishing(source):
+            while not stop.is_set():
+                await self.publish(source)
+                await asyncio.sleep(0.03)
+
+        tasks = [asyncio.create_task(keep_publishing(source)) for source in sources]
+        try:
+            yield
+        finally:
+            stop.set()
+            await asyncio.wait_for(asyncio.gather(*tasks), 30)
+
+    async def publish_more(self, count=10):
+        """While publishing, wait for `count` more acknowledgements from each source."""
+        before = {source: len(sent) for source, sent in self.acknowledged.items()}
+
+        async def has_grown():
+            sizes = [len(sent) - before.get(source, 0) for source, sent in self.acknowledged.items()]
+            return sizes and min(sizes) >= count
+
+        await until(has_grown)
+
+    async def catch_up(self, *nodes):
+        """Wait until `nodes` have as many readings as have been acknowledged by now."""
+        wanted = {source: len(sent) for source, sent in self.acknowledged.items()}
+
+        async def have_them():
+            held = [await self.streams(node) for node in nodes]
+            return all(one in own and own[one]["state"]["last_seq"] >= wanted[one] for own in held for one in wanted)
+
+        await until(have_them)
+
+    async def check_exactly_once(self, *nodes):
+        await self.catch_up(*nodes)
+        for node in nodes:
+            for source, sent in self.acknowledged.items():
+                assert (await self.streams(node))[source]["state"]["messages"] == len(sent)
+                jetstream = self.clients[node].client.jetstream(domain=node)
+                stored = [await jetstream.get_msg(stream_of(source), number + 1) for number in range(len(sent))]
+                assert [message.data.decode() for message in stored] == sent
+
+
+@asynccontextmanager
+async def running(folder, layout, *, secured=False):
+    addresses = free_addresses(layout)
+    if secured:
+        addresses = {node: address._replace(monitor=None) for node, address in addresses.items()}
+    write_folder(folder, Export(layout, addresses, Ages(retention=3600)).files(folder, folder))
+    async with AsyncExitStack() as cleanup:
+        rig = Rig(folder, cleanup.enter_context(Servers(folder)), cleanup)
+        rig.addresses = addresses
+        cleanup.callback(lambda: [rig.kill_agent(node) for node in list(rig.agents)])
+        for node in layout.sites:
+            rig.servers.start(node)
+        for node in layout.sites:
+            await until(lambda node=node: rig.connect(node))
+        yield rig

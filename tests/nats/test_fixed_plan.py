@@ -1,0 +1,97 @@
+"""Exported configs and applied streams on real servers."""
+
+import asyncio
+import json
+import shutil
+import ssl
+
+import pytest
+
+from storeplace import InputError, StoreplaceError
+from storeplace.nats.agent import Pace, run_agent
+from storeplace.nats.apply import apply_streams, stream_files
+from storeplace.nats.certificates import for_client, new_authority
+from tests.nats.rig import layout_of, network_of, running, until
+
+NETWORK = network_of("source-relay relay-fork fork-a fork-b", {"source": (1, 0), "a": (0, 5), "b": (0, 5)})
+
+
+async def test_copies_resume_after_any_server_is_killed(tmp_path):
+    async with running(tmp_path, layout_of(NETWORK)) as rig:
+        assert await rig.apply() == await rig.apply() == (4, [])
+        async with rig.publishing("source"):
+            for node in ("a", "relay", "fork", "source"):
+                await rig.publish_more()
+                rig.servers.kill(node)
+                if node != "source":
+                    await rig.publish_more()
+                rig.servers.start(node)
+                await rig.catch_up("a", "b")
+        await rig.check_exactly_once("a", "b")
+
+        rig.servers.kill("a")
+        shutil.rmtree(rig.path("a", "store"))
+        rig.servers.start("a")
+        await rig.apply()
+        await rig.check_exactly_once("a")
+
+
+async def test_apply_and_agents_leave_streams_that_they_would_harm(tmp_path):
+    async with running(tmp_path, layout_of(NETWORK)) as rig:
+        await rig.apply()
+        with pytest.raises(InputError, match="of a fixed plan"):
+            await run_agent(rig.path("a", "agent.json"), Pace(interval=1, linger=1, threshold=0))
+        path = rig.path("a", "streams.json")
+        text = path.read_text()
+        for old, new, complaint in [
+            ("$JS.fork.API", "$JS.source.API", "fed from elsewhere"),
+            ("3600000000000", "5000000000", "would lose some"),
+            (rig.addresses["a"].url, rig.addresses["b"].url, 'is that of "b"'),
+            ('"consumer"', '"reader"', "stream 1: this is not a stream"),
+        ]:
+            path.write_text(text.replace(old, new))
+            with pytest.raises(InputError, match=complaint):
+                await rig.apply()
+        path.write_text(json.dumps(json.loads(text) | {"streams": []}))
+        assert "which this plan does not use" in (await rig.apply())[1][0]
+        rig.servers.kill("b")
+        with pytest.raises(StoreplaceError, match=r"b.streams.json: no connection"):
+            await apply_streams(stream_files(tmp_path), 0.1)
+
+
+async def is_admitted(port, context):
+    """Whether the server answers a ping, on a client's or a neighbour's port."""
+    reader, writer = await asyncio.open_connection("127.0.0.1", port)
+    try:
+        await reader.readline()
+        if context:
+            await writer.start_tls(context, server_hostname="127.0.0.1")
+        writer.write(b'CONNECT {"name":"visitor"}\r\nPING\r\n')
+        await reader.readuntil(b"PONG")
+    except (OSError, asyncio.IncompleteReadError):
+        return False
+    finally:
+        writer.transport.abort()
+    return True
+
+
+async def test_with_tls_only_the_authoritys_certificates_get_in(tmp_path):
+    async with running(tmp_path, layout_of(NETWORK), secured=True) as rig:
+        await rig.apply()
+        await rig.publish("source")
+        await rig.check_exactly_once("a", "b")
+        for name, content in for_client(new_authority(), "a").files("foreign").items():
+            rig.path("a", name).write_bytes(content)
+
+        def context(stem):
+            made = ssl.create_default_context(cafile=rig.path("a", "ca.pem"))
+            made.verify_flags |= ssl.VERIFY_X509_STRICT
+            if stem:
+                made.load_cert_chain(rig.path("a", f"{stem}.pem"), rig.path("a", f"{stem}.key"))
+            return made
+
+        for port in (rig.addresses["fork"].clients, rig.addresses["fork"].links):
+            assert await until(lambda port=port: is_admitted(port, context("client")))
+            assert not await is_admitted(port, context("foreign"))
+            assert not await is_admitted(port, context(None))
+            assert not await is_admitted(port, None)
