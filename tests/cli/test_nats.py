@@ -68,6 +68,11 @@ def test_an_export_is_replaced_only_when_asked_and_keeps_its_authority(run):
     ]
     assert {stream["max_age"] for stream in streams} == {7200 * 10**9}
 
+    assert run(f"nats export {FILES} -o out --storage-cost 1 --force").code == 0
+    assert not list(Path("out").glob("nodes/*/agent.json"))
+    Path("out/authority").rename("safe")
+    assert "authority is missing" in run(f"nats export {FILES} -o out --force").err
+
 
 def test_the_guide_says_where_to_publish_and_read(run):
     assert 'copies at "hub"' in run(f"nats export {FILES} -o out --storage hub --storage-cost 1").out

@@ -112,6 +112,8 @@ async def test_a_copy_stays_until_its_successor_has_caught_up_and_a_bad_edit_cha
         await until(lambda: has_logged("old", "dropped readings-source"))
         assert (await rig.streams("new"))["source"]["state"]["messages"] == 20
 
+        assert (await rig.where("new"))["cut_off"]
+
         rig.servers.start("source")
         await rig.publish("source")
         await reach(rig, network_of(links, rates | {"old": (1, 0), "new": (0, 5)}))

@@ -35,6 +35,10 @@ async def test_copies_resume_after_any_server_is_killed(tmp_path):
         await rig.apply()
         await rig.check_exactly_once("a")
 
+        await rig.clients["source"].call("$JS.API", "STREAM.DELETE.readings-source")
+        with pytest.raises(InputError, match="counts anew"):
+            await rig.apply()
+
 
 async def test_apply_and_agents_leave_streams_that_they_would_harm(tmp_path):
     async with running(tmp_path, layout_of(NETWORK)) as rig:
@@ -45,13 +49,15 @@ async def test_apply_and_agents_leave_streams_that_they_would_harm(tmp_path):
         text = path.read_text()
         for old, new, complaint in [
             ("$JS.fork.API", "$JS.source.API", "fed from elsewhere"),
-            ("3600000000000", "5000000000", "would lose some"),
             (rig.addresses["a"].url, rig.addresses["b"].url, 'is that of "b"'),
             ('"consumer"', '"reader"', "stream 1: this is not a stream"),
         ]:
             path.write_text(text.replace(old, new))
             with pytest.raises(InputError, match=complaint):
                 await rig.apply()
+        path.write_text(text.replace("3600000000000", "5000000000"))
+        assert "left the longer max_age" in (await rig.apply())[1][0]
+        assert (await rig.streams("a"))["source"]["config"]["max_age"] == 3600 * 10**9
         path.write_text(json.dumps(json.loads(text) | {"streams": []}))
         assert "which this plan does not use" in (await rig.apply())[1][0]
         rig.servers.kill("b")

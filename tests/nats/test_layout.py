@@ -1,4 +1,3 @@
-import math
 import random
 from collections import Counter
 
@@ -6,7 +5,7 @@ import networkx as nx
 import pytest
 
 import storeplace
-from storeplace.nats.ledger import Holding, Ledger, Offer, View
+from storeplace.nats.ledger import Holding, Ledger, Offer, Span, View
 from storeplace.nats.names import token_of
 from storeplace.protocol.rules import Role
 from tests.nats.rig import layout_of
@@ -48,15 +47,29 @@ def test_tokens_stay_as_deployed_streams_know_them():
 
 @pytest.mark.parametrize(
     ("floor", "is_settled", "may"),
-    [({"s": 7}, True, True), ({"s": 6}, True, False), ({}, True, False), (None, True, False), ({"s": 7}, False, False)],
+    [
+        ({"s": Span("monday", 3, 7)}, True, True),
+        ({"s": Span("monday", 3, 7)}, False, False),
+        ({"s": Span("monday", 3, 6)}, True, False),
+        ({"s": Span("monday", 4, 7)}, True, False),
+        ({"s": Span("friday", 3, 7)}, True, False),
+        ({}, True, False),
+        (None, True, False),
+    ],
 )
 def test_a_copy_may_go_only_when_every_storage_node_has_its_readings(floor, is_settled, may):
-    ahead = Ledger(1, {"s": Offer("s", "", 9, True)}, True, floor and {"s": math.inf}, None)
+    ahead = Ledger(1, {"s": Offer("s", "monday", 9, True)}, True, floor and {"s": Span("monday", 1, 99)}, None)
     view = View(
         name="me",
         token="me",
         role=Role(False, frozenset(["ahead"]), "ahead"),
-        holdings={"s": Holding("", 9, False, True)},
+        holdings={"s": Holding("monday", 3, 9, is_empty=False, has_caught_up=True)},
         ledgers={"ahead": ahead, "behind": Ledger(1, {}, is_settled, floor, None)},
     )
     assert view.may_drop("s", 7) == may
+
+
+def test_a_source_whose_readings_have_all_expired_leaves_nothing_to_catch_up_on():
+    own = Holding("monday", 10, 9, is_empty=True, has_caught_up=True)
+    view = View(name="s", token="s", role=None, holdings={"s": own}, ledgers={})
+    assert view.ledger_for("other").offers == {"s": Offer("s", "monday", 0, True)}

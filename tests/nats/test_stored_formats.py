@@ -29,7 +29,7 @@ STREAMS = [
         "mirror": {
             "name": "readings-sensor",
             "external": {"api": "$JS.sensor.API"},
-            "consumer": {"name": "to-hub", "deliver_subject": "storeplace.feed.hub.sensor"},
+            "consumer": {"name": "to-hub", "deliver_subject": "storeplace.feed.hub.sensor.sensor"},
         },
         "max_age": 60_000_000_000,
     },
@@ -41,7 +41,7 @@ def test_files_of_format_1_open(tmp_path, encoding):
     (path := tmp_path / "file.json").write_text(json.dumps(AGENT), encoding)
     assert read_node_file(path, AgentFile).facts == Facts("hub", 2, 5, {"Desk 1": (3, math.inf)})
     path.write_text(json.dumps({"format": 1, "node": "hub", "server": SERVER, "streams": STREAMS}), encoding)
-    made = [origin_stream("hub", None), mirror_stream("sensor", "hub", "$JS.sensor.API", 60)]
+    made = [origin_stream("hub", None), mirror_stream("sensor", "hub", "$JS.sensor.API", 60, "sensor")]
     assert read_node_file(path, StreamsFile).streams == made
 
 

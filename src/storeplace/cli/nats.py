@@ -65,6 +65,7 @@ def export(
     from storeplace.formats.folder import write_folder
     from storeplace.nats.addresses import planned_addresses
     from storeplace.nats.export import MOST_NODES, Export
+    from storeplace.nats.node_files import AGENT_FILE, STREAMS_FILE
 
     ages = _ages(Options(**keywords(costs)).retention, time_unit, buffer)
     if install_dir is not None and not PurePosixPath(install_dir).is_absolute():
@@ -74,10 +75,10 @@ def export(
     installed = output.resolve() if install_dir is None else PurePosixPath(install_dir)
     files = Export(layout, planned_addresses(layout, port), ages).files(output, installed)
     write_folder(output, files, force=force, inputs=inputs.files)
-    if stale := sorted(
-        {str(path.relative_to(output)) for path in output.glob("nodes/*/*.json")} - set(map(str, map(Path, files)))
-    ):
-        show_notes([f"{output} still has files of an earlier export, which this plan does not use: {listed(stale)}."])
+    for name in (STREAMS_FILE, AGENT_FILE) if force else ():  # Left from an earlier plan, they would be applied too.
+        for path in output.glob(f"nodes/*/{name}"):
+            if path.relative_to(output).as_posix() not in files:
+                path.unlink()
     names = [site.facts.name for site in layout.sites.values() if site.stores]
     print(f"Wrote {counted(len(layout.sites), 'server')}, with copies at {listed(names, 6)}.")
     print(f"{printable(output / 'README.md')} says how to start them, and where to publish and read.")
@@ -177,8 +178,9 @@ def _ages(retention: float | None, time_unit: float | None, buffer: float) -> "A
         raise InputError("--time-unit is the unit of --retention. Give that too, or leave it out.")
     if retention is not None:
         retention *= 1 if time_unit is None else checked_seconds(time_unit, "--time-unit")
-        show_notes([f"copies keep readings for {figure(retention)} seconds; --time-unit sets the unit of --retention."])
     for name, seconds in (("--retention", retention), ("--buffer", checked_seconds(buffer, "--buffer"))):
         if seconds is not None and seconds < SHORTEST_AGE:
             raise InputError(f"{name}: readings would be gone after {seconds:g} s. Keep them at least a second.")
+    if retention is not None:
+        show_notes([f"copies keep readings for {figure(retention)} seconds; --time-unit sets the unit of --retention."])
     return Ages(retention, buffer)

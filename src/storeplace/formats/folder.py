@@ -20,6 +20,7 @@ def write_folder(folder: Path, files: Mapping[str, bytes], *, force: bool = Fals
     for target in present:
         check_target(target, [target.suffix], inputs)
     is_new = not folder.exists()
+    make_folder(folder)
     drafts = folder / f".storeplace-{os.urandom(8).hex()}.tmp"
     make_folder(drafts)
     try:

@@ -47,12 +47,13 @@ def planned_addresses(layout: Layout, first_port: int) -> dict[str, Address]:
     addresses, earlier = {}, Counter[str]()
     for site in layout.sites.values():
         host = LOOPBACK if lacking else _checked_host(site)
-        port = first_port + 3 * earlier[host]
+        machine = LOOPBACK if host in ("localhost", "::1") else host
+        port = first_port + 3 * earlier[machine]
         if not 0 < port <= _LAST_PORT - 2:
             raise InputError(
                 f"--port: from {first_port}, the ports of {host} do not fit between 1 and {_LAST_PORT}. Give another."
             )
-        earlier[host] += 1
+        earlier[machine] += 1
         addresses[site.token] = Address(host, port, port + 1, port + 2 if lacking else None)
     return addresses
 

@@ -132,6 +132,7 @@ class Agent:
             holdings=self._holdings,
             ledgers=dict(self._ledgers),
             is_unsure=not has_stood or len(self._ledgers) < len(present),
+            misses_a_neighbour=len(present) < len(node.peers),
         )
 
     def _reread(self, now: float) -> None:
@@ -171,7 +172,8 @@ class Agent:
             self._node.dropped["malformed"] += 1
 
     async def _on_where(self, request: Msg) -> None:
-        place, role = self._view().place(), self._node.role
+        view, role = self._view(), self._node.role
+        place = view.place()
         answer = {
             "format": 1,
             "node": place and place.node,
@@ -179,6 +181,7 @@ class Agent:
             "api": place and api_of(token_of(place.node)),
             "streams": [stream_of(source) for source in place.sources] if place else [],
             "planned": bool(place and place.is_planned),
+            "cut_off": view.is_cut_off(),
             "role": role and vars(role) | {"push_to": sorted(role.push_to)},
             "silent": [name for name, peer in self._node.peers.items() if not peer.counts],
             "dropped": dict(self._node.dropped),

@@ -12,7 +12,7 @@ from storeplace.model.wording import counted, listed
 from storeplace.nats.connection import Connection, NoAnswerError, connected
 from storeplace.nats.names import STREAM_PREFIX, api_of, stream_of, token_of
 from storeplace.nats.node_files import STREAMS_FILE, StreamsFile, read_node_file
-from storeplace.nats.streams import Json, feed_of, feed_request
+from storeplace.nats.streams import HISTORY_WARNING, Json, born_of, feed_of, feed_request, reborn_warning
 
 
 def stream_files(folder: Path) -> list[Path]:
@@ -68,45 +68,46 @@ async def _apply_node(connection: Connection, file: StreamsFile, path: Path) -> 
     api = api_of(token_of(file.node))
     existing = {stream_of(source): stream for source, stream in (await connection.streams(api)).items()}
     for stream in file.streams:
-        if old := existing.get(stream["name"]):
-            _check_change(old["config"], stream, path)
-    delay = None
+        if (old := existing.get(stream["name"])) and _upstream(old["config"]) != _upstream(stream):
+            raise InputError(
+                f"{path}: the server's stream {stream['name']} is fed from elsewhere, and NATS cannot redirect a "
+                f"mirror. Apply the plan that made it, or delete it there. {HISTORY_WARNING}"
+            )
+    delay, longer = None, []
     for stream in file.streams:
         old = existing.pop(stream["name"], None)
+        if old and (stream["max_age"] or math.inf) < (old["config"]["max_age"] or math.inf):
+            stream = stream | {"max_age": old["config"]["max_age"]}
+            longer.append(stream["name"])
         try:
             if "mirror" in stream:
-                await _feed(connection, stream, old)
+                stream = stream | {"metadata": {"born": await _feed(connection, stream, old, path)}}
             await connection.call(api, f"STREAM.{'UPDATE' if old else 'CREATE'}.{stream['name']}", stream)
         except NoAnswerError as reason:
             delay = reason  # The upstream may in turn be waiting for another of this node's streams.
     if delay:
         raise delay
-    return [f"{path}: the server also has {listed(list(existing))}, which this plan does not use."] if existing else []
+    notes = {
+        f"the server also has {listed(list(existing))}, which this plan does not use.": existing,
+        f"left the longer max_age of {listed(longer)}, since shortening it would delete readings.": longer,
+    }
+    return [f"{path}: {note}" for note, names in notes.items() if names]
 
 
 def _upstream(stream: Json) -> str | None:
     return str(stream["mirror"]["external"]["api"]) if "mirror" in stream else None
 
 
-def _check_change(old: Json, new: Json, path: Path) -> None:
-    if _upstream(old) != _upstream(new):
-        fault = "is fed from elsewhere, and NATS cannot redirect a mirror"
-    elif (new["max_age"] or math.inf) < (old["max_age"] or math.inf):
-        fault = "keeps readings longer, and would lose some"
-    else:
-        return
-    raise InputError(
-        f"{path}: the server's stream {new['name']} {fault}. Delete it there if its readings can go or be fetched "
-        "again, or apply the plan that made it."
-    )
-
-
-async def _feed(connection: Connection, stream: Json, old: Json | None) -> None:
+async def _feed(connection: Connection, stream: Json, old: Json | None, path: Path) -> str:
+    """See that a mirror's feed exists, and return when the source's stream was made."""
     upstream, feed = stream["mirror"]["external"]["api"], feed_of(stream)
+    if not (supply := await connection.call(upstream, f"STREAM.INFO.{stream['name']}")):
+        raise NoAnswerError(f"{upstream} has no stream {stream['name']} yet")
+    if old and born_of(old) != born_of(supply):
+        raise InputError(f"{path}: {reborn_warning(stream['name'])}")
     if not old:  # A feed from before the mirror was lost would skip what it sent then.
         await connection.call(upstream, f"CONSUMER.DELETE.{feed}")
-    elif await connection.call(upstream, f"CONSUMER.INFO.{feed}"):
-        return
-    request = feed_request(stream, old["state"]["last_seq"] if old else 0)
-    if not await connection.call(upstream, f"CONSUMER.CREATE.{feed}", request):
-        raise NoAnswerError(f"{upstream} has no stream {stream['name']} yet")
+    if not await connection.call(upstream, f"CONSUMER.INFO.{feed}"):
+        request = feed_request(stream, old["state"]["last_seq"] if old else 0)
+        await connection.call(upstream, f"CONSUMER.CREATE.{feed}", request)
+    return born_of(supply)

@@ -1,6 +1,7 @@
 """A client's connection to one server, and JetStream's API on any node through it."""
 
 import json
+import logging
 import ssl
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
@@ -17,6 +18,9 @@ from storeplace.nats.streams import Json
 
 _ANSWER_SECONDS = 3.0
 _NOT_FOUND = 404
+
+# asyncio says this whenever a server closes a connection that nats-py upgraded to TLS. Nothing is wrong.
+logging.getLogger("asyncio").addFilter(lambda record: "eof_received()" not in str(record.msg))
 
 
 class NoAnswerError(RunError):

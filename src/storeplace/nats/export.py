@@ -45,6 +45,11 @@ class Export:
         authority = None
         if any(address.is_secured for address in self.addresses.values()):
             kept = folder / "authority"
+            if not kept.exists() and any(folder.glob("nodes/*/ca.pem")):
+                raise InputError(
+                    f"{kept} is missing, and certificates from a new authority would not fit the running nodes. "
+                    "Put it back, or export to another folder."
+                )
             authority = Identity.load(kept / "ca.pem", kept / "ca.key") if kept.exists() else new_authority()
             files |= authority.files("authority/ca")
         for token, site in self.layout.sites.items():
@@ -61,7 +66,9 @@ class Export:
         server = Endpoint(address.url, Tls("ca.pem", "client.pem", "client.key") if address.is_secured else None)
         seconds = self.ages.retention if site.stores else self.ages.in_transit
         streams = [origin_stream(site.token, seconds)] if facts.source_rate > 0 else []
-        streams += [mirror_stream(source, site.token, api_of(feed), seconds) for source, feed in site.mirrors.items()]
+        streams += [
+            mirror_stream(source, site.token, api_of(feed), seconds, feed) for source, feed in site.mirrors.items()
+        ]
         files = {
             SERVER_FILE: server_config(site.token, address, self.addresses.get(site.parent or ""), folder),
             STREAMS_FILE: encoded(StreamsFile(node=facts.name, server=server, streams=streams)),

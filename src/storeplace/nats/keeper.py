@@ -16,9 +16,20 @@ from nats.aio.msg import Msg
 
 from storeplace.model.errors import InputError, RunError
 from storeplace.nats.connection import Connection, NoAnswerError, NobodyThereError
-from storeplace.nats.ledger import Holding, Offer, View
+from storeplace.nats.ledger import Holding, Offer, Span, View
 from storeplace.nats.names import api_of, stream_of
-from storeplace.nats.streams import NANOSECONDS, Json, feed_of, feed_request, max_age, mirror_stream, origin_stream
+from storeplace.nats.streams import (
+    HISTORY_WARNING,
+    NANOSECONDS,
+    Json,
+    born_of,
+    feed_of,
+    feed_request,
+    max_age,
+    mirror_stream,
+    origin_stream,
+    reborn_warning,
+)
 
 _log = logging.getLogger("storeplace.agent")
 _STALLED = 2 * NANOSECONDS  # A feed has a heartbeat each second.
@@ -40,7 +51,7 @@ class Keeper:
             if source != self._node and not self._is_own(stream):
                 raise InputError(
                     f"the server has the stream {stream_of(source)} of a fixed plan, which an agent cannot move. "
-                    "Use either nats apply or agents; to change over, delete the mirrors first."
+                    f"Use either nats apply or agents; to change over, delete the mirrors. {HISTORY_WARNING}"
                 )
         await self._connection.client.subscribe(f"{self._stand_in}.CONSUMER.RESET.*.*", cb=self._on_reset)
 
@@ -55,10 +66,13 @@ class Keeper:
         for source, stream in self._streams.items():
             config, state = stream["config"], stream["state"]
             if config["max_age"] != max_age(retention):
+                _log.info(
+                    f"{stream_of(source)} now keeps readings {f'for {retention:g} s' if retention else 'for ever'}"
+                )
                 config["max_age"], config["duplicate_window"] = max_age(retention), 0
                 await self._store("UPDATE", config)
-            born = config["metadata"].get("born", stream["created"])
-            holdings[source] = Holding(born, state["last_seq"], not state["messages"], source in self._caught_up)
+            span = Span(born_of(stream), state["first_seq"], state["last_seq"])
+            holdings[source] = Holding(*span, is_empty=not state["messages"], has_caught_up=source in self._caught_up)
         return holdings
 
     async def follow(self, view: View, retention: float | None) -> None:
@@ -86,8 +100,7 @@ class Keeper:
                 _log.warning(str(error))
 
     async def _create(self, source: str, offer: Offer, retention: float | None) -> None:
-        # A subject of its own keeps out a feed that an earlier copy here left behind.
-        config = mirror_stream(source, self._node, self._stand_in, retention, life=os.urandom(4).hex())
+        config = mirror_stream(source, self._node, self._stand_in, retention, label=os.urandom(4).hex())
         config["metadata"] = {"born": offer.born, "upstream": offer.holder}
         await self._connection.call(api_of(offer.holder), f"CONSUMER.DELETE.{feed_of(config)}")
         if await self._open_feed(config, 0):
@@ -99,10 +112,7 @@ class Keeper:
         config, name = stream["config"], stream_of(source)
         if offer and offer.is_live and offer.born != holding.born:
             self._caught_up.discard(source)
-            raise RunError(
-                f"the source of {name} has lost its stream and counts anew, so the copy here gets no more readings. "
-                "Save what you need of the copy, then delete it."
-            )
+            raise RunError(reborn_warning(name))
         if source not in self._caught_up and (holding.last >= offer.latest if offer else is_settled):
             self._caught_up.add(source)
             _log.info(f"{name} has caught up")

@@ -5,7 +5,7 @@ As in the placement protocol, what a node tells a neighbour rests only on what t
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Annotated, Literal
+from typing import Annotated, Literal, NamedTuple
 
 from msgspec import Meta, Struct
 
@@ -19,8 +19,16 @@ class Offer(Struct, frozen=True, array_like=True):
 
     holder: Token
     born: str  # When the source's stream was made. Another stream's sequence numbers would mean other readings.
-    latest: int  # The source's last sequence number, or the holder's if the source is out of reach.
+    latest: int  # The last sequence number at the source, or at the holder if that is out of reach; 0 if all expired.
     is_live: bool
+
+
+class Span(NamedTuple):
+    """The sequence numbers in a stream."""
+
+    born: str
+    first: int
+    last: int
 
 
 class Place(Struct, frozen=True):
@@ -37,8 +45,9 @@ class Ledger(Struct, frozen=True):
     format: Literal[1]
     offers: dict[Token, Offer]
     is_settled: bool  # Whether every node there knows its role.
-    floor: dict[Token, int] | None  # What all storage nodes there hold at least; None if there are none.
+    floor: dict[Token, Span] | None  # What all storage nodes there hold at least; None if there are none.
     place: Place | None
+    is_cut_off: bool = False  # Whether some node there has a dead neighbour.
 
 
 @dataclass(frozen=True)
@@ -46,6 +55,7 @@ class Holding:
     """A stream on this node."""
 
     born: str
+    first: int
     last: int
     is_empty: bool
     has_caught_up: bool  # At some time since the agent started.
@@ -61,6 +71,7 @@ class View:
     holdings: Mapping[str, Holding]
     ledgers: Mapping[str, Ledger]
     is_unsure: bool = False  # While the role is changing, or a neighbour's ledger is missing.
+    misses_a_neighbour: bool = False
 
     @property
     def sources(self) -> set[str]:
@@ -83,18 +94,28 @@ class View:
         return bool(self.role and supply and supply[1].is_live and len(self.role.push_to - {supply[0]}) > 1)
 
     def may_drop(self, source: str, held: int) -> bool:
-        """Whether every storage node has the first `held` readings of `source`."""
+        """Whether every storage node has all that is here of `source`, up to the sequence number `held`."""
         floor = _least(ledger.floor for ledger in self.ledgers.values())
         if floor is None or not self.is_settled():
             return False
-        return self.holdings[source].is_empty or floor.get(source, 0) >= held
+        own, theirs = self.holdings[source], floor.get(source)
+        if own.is_empty:
+            return True
+        if theirs is None or theirs.born != own.born or theirs.last < held:
+            return False
+        return theirs.first <= own.first or own.first > held
+
+    def is_cut_off(self, but: str | None = None) -> bool:
+        return self.misses_a_neighbour or any(ledger.is_cut_off for ledger in self._others(but).values())
 
     def ledger_for(self, neighbour: str) -> Ledger:
         offers = {source: offer for source in self.sources if (offer := self._offer(source, neighbour))}
         floors = [ledger.floor for ledger in self._others(neighbour).values()]
         if self.stores:
-            floors.append({source: holding.last for source, holding in self.holdings.items()})
-        return Ledger(1, offers, self.is_settled(neighbour), _least(floors), self.place(neighbour))
+            floors.append({source: Span(own.born, own.first, own.last) for source, own in self.holdings.items()})
+        return Ledger(
+            1, offers, self.is_settled(neighbour), _least(floors), self.place(neighbour), self.is_cut_off(neighbour)
+        )
 
     def place(self, but: str | None = None) -> Place | None:
         """Where the plan sends this node's queries, or while that copy fills, any whole copy."""
@@ -113,7 +134,7 @@ class View:
         if own is None:
             return offer
         if source == self.token or offer is None or (not offer.is_live and own.last >= offer.latest):
-            return Offer(self.token, own.born, own.last, source == self.token)
+            return Offer(self.token, own.born, 0 if own.is_empty else own.last, source == self.token)
         if own.has_caught_up and own.born == offer.born and self.wants(source):
             return Offer(self.token, own.born, offer.latest, offer.is_live)
         return offer
@@ -126,7 +147,12 @@ class View:
         return {name: ledger for name, ledger in self.ledgers.items() if name != but}
 
 
-def _least(floors: Iterable[dict[str, int] | None]) -> dict[str, int] | None:
+def _least(floors: Iterable[dict[str, Span] | None]) -> dict[str, Span] | None:
     if not (given := [floor for floor in floors if floor is not None]):
         return None
-    return {source: min(floor.get(source, 0) for floor in given) for source in given[0]}
+    least = {}
+    for source, (born, _, _) in given[0].items():
+        spans = [floor[source] for floor in given if source in floor and floor[source].born == born]
+        if len(spans) == len(given):
+            least[source] = Span(born, max(span.first for span in spans), min(span.last for span in spans))
+    return least

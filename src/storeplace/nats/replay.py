@@ -147,6 +147,9 @@ async def _measure(layout: Layout, addresses: Mapping[str, Address], folder: Pat
     notes = list(layout.notes)
     if load.coarse:
         notes.append(f"the traffic of {listed(load.coarse)} is too small beside the rest to be measured well.")
+    overhead = math.fsum((one.measured - one.predicted) * one.cost for one in channels if one.cost < math.inf)
+    if overhead > layout.solution.cost.total / 100 > 0:
+        notes.append("JetStream's heartbeats and acknowledgements cross costly channels, and add over 1% to the cost.")
     if layout.solution.data.host is not None:
         notes.append("a replay runs on this machine's loopback, so it does not use the host column.")
     counts = {"readings": sum(load.acknowledged.values()), "queries": load.queries, "lost": load.lost}

@@ -14,6 +14,7 @@ Json = dict[str, Any]
 NANOSECONDS = 10**9
 LONGEST_AGE = 200 * 365 * 86_400.0  # Ages are 64-bit nanoseconds.
 SHORTEST_AGE = 1.0
+HISTORY_WARNING = "Save a mirror before you delete it: a new one gets only the readings that its upstream still has."
 
 
 @dataclass(frozen=True)
@@ -39,11 +40,26 @@ def origin_stream(source: str, seconds: float | None) -> Json:
     return {"name": stream_of(source), "subjects": [subject, f"{subject}.>"], "max_age": max_age(seconds)}
 
 
-def mirror_stream(source: str, node: str, api: str, seconds: float | None, life: str = "") -> Json:
-    """`node`'s copy of a source's stream, with the same sequence numbers and times. It calls its feed at `api`."""
-    feed = {"name": f"to-{node}", "deliver_subject": f"storeplace.feed.{node}.{source}{life and '.' + life}"}
+def mirror_stream(source: str, node: str, api: str, seconds: float | None, label: str) -> Json:
+    """`node`'s copy of a source's stream, with the same sequence numbers and times. It calls its feed at `api`.
+
+    A `label` of its own keeps out any feed that an earlier mirror here left behind.
+    """
+    feed = {"name": f"to-{node}", "deliver_subject": f"storeplace.feed.{node}.{source}.{label}"}
     mirror = {"name": stream_of(source), "external": {"api": api}, "consumer": feed}
     return {"name": stream_of(source), "mirror": mirror, "max_age": max_age(seconds)}
+
+
+def born_of(stream: Json) -> str:
+    """When the source's own stream was made, from the state of that or of a mirror."""
+    return str(stream["config"]["metadata"].get("born", stream["created"]))
+
+
+def reborn_warning(name: str) -> str:
+    return (
+        f"the source of {name} has lost its stream and counts anew, so the copy here can take no more readings. "
+        "Save what you need of the copy, then delete it."
+    )
 
 
 def feed_of(stream: Json) -> str:
