@@ -4,11 +4,13 @@ Public is what `__all__` lists. Every submodule is internal and may change.
 """
 
 from storeplace.analysis.comparison import compare
+from storeplace.analysis.explanation import explain
 from storeplace.formats.reading import read
 from storeplace.model.errors import InfeasibleError, InputError, StoreplaceError
 from storeplace.model.network import Network
 from storeplace.model.plan import Plan
 from storeplace.planner import evaluate, solve
+from storeplace.report.draw import draw
 from storeplace.study.batch_arrays import batch
 from storeplace.study.generators import random_tree
 
@@ -20,7 +22,9 @@ __all__ = [
     "StoreplaceError",
     "batch",
     "compare",
+    "draw",
     "evaluate",
+    "explain",
     "random_tree",
     "read",
     "solve",

@@ -176,14 +176,18 @@ def plan_on_one_tree(
     """For a `command` that needs full copies on one tree: the solution, and the problem on that tree."""
     if options.routing == "free":
         raise InputError(f"{command} works on one tree, so it cannot honour --routing free. Leave it out.")
-    if options.shard or (options.retention is not None and Limits(data, options).sharded):
-        cause = "--shard" if options.shard else "capacities that are all too small for a full copy"
-        raise InputError(f"{command} needs full copies, so it cannot honour {cause}. Use plan for a shared copy.")
+    refuse_shared_copy(data, options, command)
     solution = plan_storage(data, replace(options, routing="tree"), given)
     if solution.spanning_tree is not None:
         note = f"the network has cycles, so {command} uses the spanning tree that --routing tree chooses."
         solution = replace(solution, data=solution.data.with_notes(note))
     return solution, TreeProblem.on_tree(solution.data, solution.spanning_tree or solution.data.links, options)
+
+
+def refuse_shared_copy(data: NetworkData, options: Options, command: str) -> None:
+    if options.shard or (options.retention is not None and Limits(data, options).sharded):
+        cause = "--shard" if options.shard else "capacities that are all too small for a full copy"
+        raise InputError(f"{command} needs full copies, so it cannot honour {cause}. Use plan for a shared copy.")
 
 
 def _one_part(data: NetworkData, given: Indices | None) -> tuple[NetworkData, Indices | None]:

@@ -76,7 +76,9 @@ def test_no_command_shows_the_commands(run):
 NATS_COMMANDS = [f"nats {name}" for name in ("export", "apply", "replay", "agent", "where")]
 
 
-@pytest.mark.parametrize("command", ["plan", "evaluate", "compare", "batch", "study", "simulate", *NATS_COMMANDS])
+@pytest.mark.parametrize(
+    "command", ["plan", "evaluate", "explain", "compare", "batch", "study", "simulate", *NATS_COMMANDS]
+)
 def test_help_has_examples_and_only_documented_flags(run, command):
     outcome = run(f"{command} --help")
     assert outcome.code == 0

@@ -6,13 +6,13 @@ from typing import Annotated
 
 import typer
 
-from storeplace.cli import batch, compare, evaluate, nats, plan, simulate, study
+from storeplace.cli import batch, compare, evaluate, explain, nats, plan, simulate, study
 from storeplace.cli.failures import report_failure
 from storeplace.cli.flag_groups import expand_flag_groups
 from storeplace.cli.messages import command_streams
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, context_settings={"help_option_names": ["-h", "--help"]})
-for module in (plan, evaluate, compare, batch, study, simulate):
+for module in (plan, evaluate, explain, compare, batch, study, simulate):
     app.command(epilog=module.EXAMPLES)(expand_flag_groups(getattr(module, module.__name__.rpartition(".")[2])))
 nats_app = typer.Typer(help=nats.HELP, rich_markup_mode=None)
 app.add_typer(nats_app, name="nats")

@@ -5,9 +5,11 @@ from typing import Annotated
 from typer import Option
 
 import storeplace
+from storeplace.analysis.waste import against_the_best
 from storeplace.cli.flags import CostFlags, InputFlags, OutputFlags, keywords
 from storeplace.cli.progress import showing_progress
 from storeplace.cli.steps import check_output, deliver, read_network
+from storeplace.model.values import checked_seconds
 
 EXAMPLES = """\b
 Examples:
@@ -19,9 +21,11 @@ Storage = Annotated[list[str], Option(metavar="NODE", help="A node that keeps a 
 
 
 def evaluate(storage: Storage, inputs: InputFlags, costs: CostFlags, outputs: OutputFlags) -> None:
-    """Price a placement that you chose."""
+    """Price a placement that you chose, and see what it wastes."""
     check_output(outputs, inputs)
     network = read_network(inputs)
+    options = keywords(costs)
+    options["time_limit"] = checked_seconds(costs.time_limit, "--time-limit") / 2  # A mesh needs two searches.
     with showing_progress():
-        given = storeplace.evaluate(network, storage, **keywords(costs))
-    deliver(given, outputs)
+        evaluation = against_the_best(storeplace.evaluate(network, storage, **options))
+    deliver(evaluation.given, outputs, evaluation)

@@ -98,6 +98,10 @@ class OutputFlags:
         Path | None,
         Option("--output", "-o", metavar="FILE", readable=False, help="Also write the plan to a .json or .csv file."),
     ] = None
+    report: Annotated[
+        Path | None,
+        Option(metavar="FILE", readable=False, help="Also write a page (.html) or a picture (.png, .svg or .pdf)."),
+    ] = None
 
 
 def keywords(*groups: InputFlags | CostFlags | SearchFlags) -> dict[str, Any]:

@@ -11,6 +11,7 @@ Examples:
   storeplace plan links.csv --nodes nodes.csv
   storeplace plan backbone.graphml --source-rate 0.2 --query-rate 1
   storeplace plan links.csv --nodes nodes.csv --query-size 0.1 -o plan.csv
+  storeplace plan links.csv --nodes nodes.csv --report plan.html
 """
 
 

@@ -2,12 +2,15 @@
 
 import sys
 from collections.abc import Callable, Iterable
+from pathlib import Path
 from typing import Any, Protocol, TypeVar
 
 import storeplace
+from storeplace.analysis.waste import Evaluation
 from storeplace.cli.flags import InputFlags, OutputFlags, keywords
 from storeplace.cli.messages import show_notes
-from storeplace.formats.output import check_plan_target, json_text, write_plan
+from storeplace.cli.progress import showing_progress
+from storeplace.formats.output import check_plan_target, check_target, json_text, write_plan
 from storeplace.model.errors import InputError
 from storeplace.model.wording import quoted
 
@@ -23,6 +26,8 @@ def check_output(outputs: OutputFlags, inputs: InputFlags) -> None:
     """Refuse an output that cannot be written, before any time goes into solving."""
     if outputs.output is not None:
         check_plan_target(outputs.output, inputs.files)
+    if outputs.report is not None:
+        check_target(outputs.report, (".html", ".png", ".svg", ".pdf"), inputs.files)
 
 
 def read_network(inputs: InputFlags) -> storeplace.Network:
@@ -47,13 +52,30 @@ def _source_rates(settings: list[str]) -> dict[str, float]:
     return rates
 
 
-def deliver(plan: storeplace.Plan, outputs: OutputFlags) -> None:
-    """Write and print `plan`. The file comes first, so that a closed pipe cannot cost it."""
-    from storeplace.report.terminal import summary
+def deliver(plan: storeplace.Plan, outputs: OutputFlags, evaluation: Evaluation | None = None) -> None:
+    """Write and print `plan`. The files come first, so that a closed pipe cannot cost them."""
+    from storeplace.report.terminal import evaluation_summary, summary
 
     if outputs.output is not None:
-        write_plan(plan, outputs.output)
-    show(plan, summary, plan.notes, json=outputs.json)
+        write_plan(plan, outputs.output, (evaluation or plan).to_dict)
+    if outputs.report is not None:
+        _write_report(plan, outputs.report, evaluation)
+    if evaluation:
+        show(evaluation, evaluation_summary, plan.notes, json=outputs.json)
+    else:
+        show(plan, summary, plan.notes, json=outputs.json)
+
+
+def _write_report(plan: storeplace.Plan, target: Path, evaluation: Evaluation | None) -> None:
+    if target.suffix.lower() == ".html":
+        from storeplace.report.page import write_page
+
+        with showing_progress():
+            write_page(plan._solution, target, evaluation)
+    else:
+        from storeplace.report.drawing import write_picture
+
+        write_picture(plan._solution, target)
 
 
 def show(result: Result, layout: Callable[[Result], Any], notes: Iterable[str], *, json: bool) -> None:

@@ -23,10 +23,6 @@ def spreadsheet_safe(texts: "polars.Series") -> "polars.Series":
     return texts.str.replace(r"^(\s*[=+\-@]|[\t\r])", "'$1")
 
 
-def plan_json(plan: Plan) -> str:
-    return json_text(plan.to_dict())
-
-
 def json_text(document: Mapping[str, Any]) -> str:
     """`document` as ASCII text, one key to a line. Deeper indentation would take the slow encoder."""
     lines = (f"  {json.dumps(key)}: {json.dumps(value, allow_nan=False)}" for key, value in document.items())
@@ -55,18 +51,16 @@ def plan_csv(plan: Plan) -> str:
     return table.write_csv()
 
 
-_PLAN_FORMATS: dict[str, Callable[[Plan], str]] = {".json": plan_json, ".csv": plan_csv}
-
-
 def check_plan_target(target: Path, inputs: Iterable[Path] = ()) -> None:
     """Refuse a `target` that `write_plan` could not write, or that is one of `inputs`."""
-    check_target(target, _PLAN_FORMATS, inputs)
+    check_target(target, (".json", ".csv"), inputs)
 
 
-def write_plan(plan: Plan, target: Path) -> None:
-    """Write `plan` in the format that the extension of `target` names."""
+def write_plan(plan: Plan, target: Path, document: Callable[[], Mapping[str, Any]] | None = None) -> None:
+    """Write `plan` in the format that the extension of `target` names. Its JSON may come from a richer `document`."""
     check_plan_target(target)
-    content = _PLAN_FORMATS[target.suffix.lower()](plan).encode()
+    is_csv = target.suffix.lower() == ".csv"
+    content = (plan_csv(plan) if is_csv else json_text((document or plan.to_dict)())).encode()
     with atomic_file(target) as file:
         file.write(content)
 

@@ -1,5 +1,7 @@
 """Quick prices of other placements under free routing, to set beside a plan. Each is the cost of real routes."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from storeplace.mesh.graph import Mesh, mesh_of, with_only
@@ -9,6 +11,7 @@ from storeplace.mesh.paths import forest_from, new_frontier, summed_distances
 from storeplace.mesh.routes import price_routes, routed
 from storeplace.model.arrays import Floats, Indices, Mask, charges, indices_of
 from storeplace.model.limits import Limits
+from storeplace.model.solution import Cost, Solution
 from storeplace.tree.kernels import compiling
 
 _MOST_ARC_VISITS = 10_000_000
@@ -35,6 +38,26 @@ def traffic_cost(limits: Limits, stores: Mask) -> float:
             reroute(mesh, layout, new_frontier(len(stores)), sources, np.zeros(0), _NEVER)
         cost = price_routes(limits, mesh, layout).cost
     return cost.push + cost.query
+
+
+def pricer_near(limits: Limits, solution: Solution) -> Callable[[Mask], Cost | None]:
+    """Prices placements that differ little from `solution`'s, keeping its routes where they serve."""
+    whole, routes = mesh_of(limits), solution.routes
+    assert routes is not None
+    size = len(limits.data)
+    ends = whole.head[whole.twin].astype(np.int64) * size + whole.head
+    order = np.argsort(ends)
+    used = order[np.searchsorted(ends, routes.sender.astype(np.int64) * size + routes.receiver, sorter=order)]
+    weight = np.tile(whole.cost, (max(len(whole.source), 1), 1))
+    weight[np.searchsorted(whole.source, routes.source), used] = 0.0
+
+    def price(stores: Mask) -> Cost | None:
+        mesh = with_only(whole, stores)
+        with compiling(True if weight.size > _MOST_INTERPRETED_VISITS // 10 else None):
+            layout = routed(mesh, stores, weight)
+            return None if (layout.fanout[:, stores] == OUTSIDE).any() else price_routes(limits, mesh, layout).cost
+
+    return price
 
 
 def single_copy_estimates(limits: Limits, candidates: Mask) -> tuple[Floats, bool]:

@@ -226,6 +226,7 @@ class _Planning:
             optimal=proven,
             lower_bound=best.cost.total if proven else min(self.bound, best.cost.total),
             cut_short=cut_short,
+            was_interrupted=clock.interrupted,
             mst_total=self.mst_total,
         )
 

@@ -8,6 +8,7 @@ from types import MappingProxyType
 from typing import Any
 
 from storeplace.model.arrays import Indices, indices_of
+from storeplace.model.notebook import plan_html
 from storeplace.model.solution import Cost, Solution
 from storeplace.model.wording import figure, listed
 
@@ -113,6 +114,9 @@ class Plan:
     def __repr__(self) -> str:
         proof = "optimal" if self.optimal else "not proven optimal"
         return f"<Plan: store at {listed(self.storage)}; cost {figure(self.cost.total)}, {proof}>"
+
+    def _repr_html_(self) -> str:
+        return plan_html(self._solution)
 
     def __reduce__(self) -> tuple[type["Plan"], tuple[Solution]]:
         # The cached views are large, and a read-only mapping cannot be pickled.

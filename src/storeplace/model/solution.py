@@ -83,3 +83,4 @@ class Solution:
     shares: Shares | None = None
     mst_total: float | None = None  # On a mesh, what the same request costs on the minimum spanning tree.
     cut_short: bool = False  # Whether the time limit or Ctrl-C ended a search, so that another run may differ.
+    was_interrupted: bool = False

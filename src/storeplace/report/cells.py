@@ -11,6 +11,7 @@ from storeplace.model.wording import figure, shortened
 
 NAME_WIDTH = 28
 LIST_WIDTH = 44
+_MOST_NAMES = 6
 SAME_COST = 1e-9  # Relative. Two ways of adding up one cost differ by rounding.
 
 
@@ -45,14 +46,18 @@ def numbers(heading: str) -> Column:
     return Column(heading, justify="right", no_wrap=True)
 
 
-def name_list(names: Sequence[object], total: int) -> str:
-    """As many of `names` as fit a line, and how many of `total` that leaves."""
+def name_list(names: Sequence[object], total: int, width: int = LIST_WIDTH) -> str:
+    """As many of `names` as fit the `width`, and how many of `total` that leaves."""
     shown = [shortened(name, NAME_WIDTH) for name in names]
     while True:
         text = ", ".join(shown) + (f" and {total - len(shown):,} more" if total > len(shown) else "")
-        if len(text) <= LIST_WIDTH or len(shown) == 1:
+        if len(text) <= width or len(shown) == 1:
             return text
         shown.pop()
+
+
+def some_names(names: Sequence[object]) -> str:
+    return name_list(names[:_MOST_NAMES], len(names))
 
 
 def percent(part: float, total: float, *, whole: bool) -> str:

@@ -1,5 +1,8 @@
 """Figures as files."""
 
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +15,17 @@ from storeplace.formats.output import atomic_file
 _METADATA: dict[str, Any] = {"pdf": {"CreationDate": None}, "svg": {"Date": None}, "png": {}}
 
 
+@contextmanager
+def ignoring_missing_glyphs() -> Iterator[None]:
+    """Matplotlib draws a box for a letter that its fonts lack, and would warn of each."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
+        yield
+
+
 def save_figure(figure: Figure, target: Path) -> None:
     """Write `figure` in the format that the extension of `target` names."""
     kind = target.suffix.lower().lstrip(".")
-    with atomic_file(target) as file, rc_context({"pdf.fonttype": 42, "svg.hashsalt": "storeplace"}):
+    settings = rc_context({"pdf.fonttype": 42, "svg.hashsalt": "storeplace"})
+    with atomic_file(target) as file, settings, ignoring_missing_glyphs():
         figure.savefig(file, format=kind, dpi=160, metadata=_METADATA[kind])

@@ -8,7 +8,7 @@ from rich.text import Text
 
 from storeplace.model.wording import counted, figure, shortened
 from storeplace.nats.replay import Replay
-from storeplace.report.cells import NAME_WIDTH, name_list, numbers, table
+from storeplace.report.cells import NAME_WIDTH, numbers, some_names, table
 
 
 def replay_summary(replay: Replay) -> RenderableType:
@@ -27,7 +27,7 @@ def replay_summary(replay: Replay) -> RenderableType:
     rows.add_row(
         "Cost per unit of time", "", *_compared(replay.layout.solution.cost.total, replay.measured_cost), style="bold"
     )
-    storage = name_list(replay.storage, len(replay.storage))
+    storage = some_names(replay.storage)
     sent = f"{counted(replay.readings, 'reading')} and {counted(replay.queries, 'query', 'queries')}"
     return Group(
         Text(f"Ran {counted(len(replay.layout.sites), 'NATS server')} with copies at {storage}.", "bold"),

@@ -18,12 +18,18 @@ class Service:
     busiest_readers: Indices
 
 
+def answered_rates(solution: Solution) -> Floats:
+    """The queries that each node answers per unit of time."""
+    rate = solution.data.query_rate
+    return np.bincount(solution.traffic.server()[rate > 0], rate[rate > 0], len(rate)).astype(np.float64)
+
+
 def busiest_copies(solution: Solution, most_copies: int, most_readers: int) -> list[Service]:
     """The copies that answer most queries, busiest first, each with the readers that ask it most."""
     rate = solution.data.query_rate
     readers = indices_of(rate > 0)
     servers = solution.traffic.server()[readers]
-    load = np.bincount(servers, rate[readers], minlength=len(rate)).astype(np.float64)
+    load = answered_rates(solution)
     services = []
     for node in _highest(solution.storage, load, most_copies).tolist():
         served = readers[servers == node]

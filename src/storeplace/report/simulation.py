@@ -8,9 +8,7 @@ from rich.text import Text
 
 from storeplace.model.wording import counted, figure
 from storeplace.protocol.scenario import Simulation, State
-from storeplace.report.cells import SAME_COST, name_list, numbers, percent, table
-
-_MOST_NAMES = 6
+from storeplace.report.cells import SAME_COST, numbers, percent, some_names, table
 
 
 def simulation_summary(simulation: Simulation) -> RenderableType:
@@ -34,8 +32,8 @@ def simulation_summary(simulation: Simulation) -> RenderableType:
 
 def _storage(state: State) -> Text:
     if state.cycle:
-        return Text(f"cycle through {name_list(state.cycle[:_MOST_NAMES], len(state.cycle))}", "red")
-    names = name_list(state.storage[:_MOST_NAMES], len(state.storage)) or "none"
+        return Text(f"cycle through {some_names(state.cycle)}", "red")
+    names = some_names(state.storage) or "none"
     return Text(f"{names} ({state.parts:,} parts)" if state.parts > 1 else names)
 
 

@@ -9,55 +9,44 @@ from rich.table import Column, Table
 from rich.text import Text
 
 from storeplace.analysis.baselines import baselines_for
+from storeplace.analysis.waste import Evaluation
 from storeplace.model.plan import Plan
 from storeplace.model.solution import Shares, Solution
-from storeplace.model.wording import counted, figure, printable, shortened
+from storeplace.model.wording import figure, printable, shortened
 from storeplace.report.cells import NAME_WIDTH, name_list, numbers, percent, saving, table
+from storeplace.report.sentences import MOST_COPIES, baseline_label, gap, placement, waste
 from storeplace.report.service import Service, busiest_copies
 
-MOST_COPIES = 6
 MOST_READERS = 3
 
 
 def summary(plan: Plan) -> RenderableType:
     """Where to store, whether that is proven, the cost, whom each copy serves, and the saving."""
-    solution = plan._solution
-    services = busiest_copies(solution, MOST_COPIES, MOST_READERS)
-    return Group(
-        _headline(solution, services),
-        proof(solution),
-        Text(),
-        _costs(solution),
-        Text(),
-        _copies(solution, services),
-        Text(),
-        _alternatives(solution) if solution.shares is None else _shares(solution, solution.shares),
-    )
+    return _summary(plan._solution, proof(plan._solution))
 
 
-def _headline(solution: Solution, services: Sequence[Service]) -> Text:
-    count, data = len(solution.storage), solution.data
-    names = name_list([data.names[service.node] for service in services], count)
-    opening = "Storing" if solution.method == "given" else "Store"
-    return Text.assemble(f"{opening} at {count:,} of {counted(len(data), 'node')}: ", (names, "bold"))
+def evaluation_summary(evaluation: Evaluation) -> RenderableType:
+    solution = evaluation.given._solution
+    opening, *steps = waste(evaluation)
+    verdict = Text(opening, "yellow" if evaluation.waste else "green")
+    bound = [] if evaluation.is_proven or not gap(solution) else [Text(gap(solution))]
+    return _summary(solution, Group(verdict, *map(Text, steps), *bound))
+
+
+def _summary(solution: Solution, verdict: RenderableType) -> RenderableType:
+    last = _alternatives(solution) if solution.shares is None else _shares(solution, solution.shares)
+    copies = _copies(solution, busiest_copies(solution, MOST_COPIES, MOST_READERS))
+    return Group(headline(solution), verdict, Text(), _costs(solution), Text(), copies, Text(), last)
+
+
+def headline(solution: Solution) -> Text:
+    opening, colon, names = placement(solution).partition(": ")
+    return Text.assemble(opening + colon, (names, "bold"))
 
 
 def proof(solution: Solution) -> Text:
     verdict = ("Proven optimal", "green") if solution.optimal else ("Not proven optimal", "yellow")
-    line = Text.assemble(verdict, f": {printable(solution.case).rstrip('.')}.")
-    if not solution.optimal and solution.lower_bound is not None:
-        line.append("\n" + _gap(solution, solution.lower_bound))
-    return line
-
-
-def _gap(solution: Solution, bound: float) -> str:
-    if not bound:
-        return "There was no time to bound the gap; raise --time-limit." if solution.cut_short else "No bound is known."
-    if solution.method == "given":
-        return f"No plan costs less than {figure(bound)}."
-    gap = math.ceil(1000 * (solution.cost.total / bound - 1)) / 10  # Rounded up, so that the claim stays true.
-    opening = f"It is within {gap:.1f}% of optimal" if gap <= 100 else "The bound is loose"
-    return f"{opening}: no plan costs less than {figure(bound)}."
+    return Text.assemble(verdict, f": {printable(solution.case).rstrip('.')}.\n{gap(solution)}".rstrip())
 
 
 def _costs(solution: Solution) -> Table:
@@ -109,9 +98,6 @@ def _shares(solution: Solution, shares: Shares) -> Table:
 def _alternatives(solution: Solution) -> Table:
     rows = table(Column("Compared with"), numbers("Cost"), Column("This plan"))
     for baseline in baselines_for(solution):
-        label = baseline.label
-        if baseline.node is not None:
-            label += f" ({shortened(solution.data.names[baseline.node], NAME_WIDTH)})"
         shown = figure(baseline.cost) if math.isfinite(baseline.cost) else "impossible"
-        rows.add_row(Text(label), Text(shown), saving(solution.cost.total, baseline.cost))
+        rows.add_row(Text(baseline_label(solution, baseline)), Text(shown), saving(solution.cost.total, baseline.cost))
     return rows

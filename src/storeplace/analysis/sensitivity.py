@@ -1,0 +1,85 @@
+"""How the best plan changes with the source rates, and with the number of copies.
+
+Each plan's cost is a line in the factor on all source rates, so the least cost is their lower envelope. Its next
+corner is found after Eisner and Severance: solve where two known lines cross, until nothing lies below that point.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from storeplace.analysis.variants import Line, Variants
+from storeplace.model.progress import report_progress
+from storeplace.model.solution import Solution
+
+_ROUNDING = 1e-12
+_FAR_ON_A_TREE, _FAR_ON_A_MESH = 1e80, 100.0  # Factors at which only one part of the cost matters, or enough so.
+_STEPS_ON_A_MESH = 2
+_MOST_BUDGET_WORK = 10_000_000  # Nodes times copies.
+
+
+class Corner(NamedTuple):
+    """Beyond `factor`, the plan of `line` is cheaper."""
+
+    factor: float
+    line: Line
+
+
+def next_corner(variants: Variants, *, upward: bool, known: Sequence[Line] = ()) -> Corner | None:
+    """The nearest factor above or below 1 at which another plan takes over, if any. Searches can use `known` plans."""
+    own, far = Line.of(variants.solution), _FAR_ON_A_TREE if variants.is_on_a_tree else _FAR_ON_A_MESH
+
+    def corner_with(line: Line) -> Corner | None:
+        gains = line.push < own.push * (1 - _ROUNDING) if upward else line.rest < own.rest * (1 - _ROUNDING)
+        if not gains or line.push == own.push or np.array_equal(line.storage, own.storage):
+            return None
+        crossing = (line.rest - own.rest) / (own.push - line.push)
+        return Corner(max(crossing, 1.0) if upward else min(crossing, 1.0) if crossing > 0 else 1.0, line)
+
+    def best_at(factor: float) -> Line:
+        found = variants.scaled(factor)
+        return Line.of(found, factor) if found else own
+
+    corners = filter(None, map(corner_with, [best_at(far if upward else 1 / far), *known]))
+    corner, steps = (min if upward else max)(corners, key=lambda one: one.factor, default=None), 0
+    while corner and (variants.is_on_a_tree or (steps := steps + 1) <= _STEPS_ON_A_MESH):
+        line = best_at(corner.factor)
+        nearer = corner_with(line)
+        if (
+            not nearer
+            or nearer.factor == corner.factor
+            or line.at(corner.factor) >= own.at(corner.factor) * (1 - _ROUNDING)
+        ):
+            break
+        corner = nearer
+    return corner
+
+
+def costs_by_count(variants: Variants) -> list[tuple[int, Solution | None]]:
+    """The best plan with at most so many copies, or None if none works, for a spread of numbers.
+
+    They end at the plan's own number, or a little beyond if the budget holds it back.
+    """
+    solution, limits = variants.solution, variants.limits
+    count, fewest = len(solution.storage), max(int(limits.pinned.sum()), 1)
+    spread = np.geomspace(fewest, count, 9 if variants.is_on_a_tree else 5).round().astype(int).tolist()
+    numbers = {*(range(fewest, count) if variants.is_on_a_tree and count - fewest < 12 else spread), count}
+    if limits.most is not None:
+        numbers |= {limits.most + 1, 2 * limits.most + 1}
+    curve: list[tuple[int, Solution | None]] = []
+    for index, number in enumerate(ordered := sorted(numbers)):
+        report_progress(index / len(ordered), f"planning with at most {number:,} copies")
+        if number in (1, count) or number * len(solution.data) <= _MOST_BUDGET_WORK:
+            found = [solution if number == count else variants.with_at_most(number), *(one for _, one in curve[-1:])]
+            found += [solution] * (number > count)  # A short search can fall behind a plan that is known.
+            curve.append((number, min(filter(None, found), key=lambda one: one.cost.total, default=None)))
+    return curve
+
+
+def plans_by_factor(variants: Variants, factors: Sequence[float]) -> Iterator[tuple[float, Solution]]:
+    """The best plan found at each factor on the source rates; at 1, the solution itself."""
+    for index, factor in enumerate(factors):
+        report_progress(index / len(factors), f"planning for {factor:g} times the source rates")
+        if found := variants.solution if factor == 1 else variants.scaled(factor):
+            yield factor, found

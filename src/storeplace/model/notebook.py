@@ -1,0 +1,23 @@
+"""A plan as a notebook shows it."""
+
+from html import escape
+
+from storeplace.model.solution import Solution
+from storeplace.model.wording import counted, figure, shortened
+
+_MOST_NAMES = 12
+
+
+def plan_html(solution: Solution) -> str:
+    storage, data, cost = solution.storage, solution.data, solution.cost
+    names = ", ".join(map(shortened, data.names[storage[:_MOST_NAMES]].tolist()))
+    more = f" and {len(storage) - _MOST_NAMES:,} more" if len(storage) > _MOST_NAMES else ""
+    verdict = f"{'Proven' if solution.optimal else 'Not proven'} optimal: {solution.case}."
+    figures = {"pushing data": cost.push, "answering queries": cost.query, "storage": cost.storage, "total": cost.total}
+    if solution.lower_bound and not solution.optimal:
+        figures["no plan costs less than"] = solution.lower_bound
+    rows = "".join(f"<tr><th>{label}</th><td>{figure(value)}</td></tr>" for label, value in figures.items())
+    return (
+        f"<p>Store at {len(storage):,} of {counted(len(data), 'node')}: <strong>{escape(names)}</strong>{more}<br>"
+        f"{escape(verdict)}</p><table><caption>Cost per unit of time</caption>{rows}</table>"
+    )

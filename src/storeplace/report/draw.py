@@ -1,0 +1,27 @@
+"""`draw`, which loads Matplotlib only when it is called."""
+
+from typing import TYPE_CHECKING
+
+from storeplace.model.errors import InputError
+from storeplace.model.plan import Plan
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def draw(plan: Plan, ax: "Axes | None" = None) -> "Axes":
+    """Draw `plan` on `ax`, or on a new pyplot figure, and return the axes.
+
+    The picture has the copies, the sources, the area that each copy serves, and each direction's traffic as line
+    width. Nodes are at their coordinates if they have any. Beyond 1,000 nodes, branches are folded.
+    """
+    if not isinstance(plan, Plan):
+        raise InputError(f"draw needs a Plan, not a {type(plan).__name__}. Make one with storeplace.solve.")
+    from storeplace.report.drawing import SIZE, draw_on, whole_sheet
+
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = whole_sheet(pyplot.figure(figsize=SIZE))
+    draw_on(plan._solution, ax)
+    return ax

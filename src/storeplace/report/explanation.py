@@ -1,0 +1,120 @@
+"""An explanation in the terminal."""
+
+from collections.abc import Hashable, Sequence
+
+from rich.console import Group, RenderableType
+from rich.table import Column, Table
+from rich.text import Text
+
+from storeplace.analysis.explanation import Explanation, Neighbour, NodeExplanation
+from storeplace.model.solution import Cost
+from storeplace.model.wording import counted, figure, shortened
+from storeplace.report.cells import NAME_WIDTH, numbers, some_names, table
+from storeplace.report.sentences import firmness
+from storeplace.report.terminal import headline, proof
+
+_MOST_ROWS, _BAR_WIDTH = 12, 30
+_ESTIMATES = "On a mesh these figures are estimates: each comes from a real plan, but a better one may exist."
+
+
+def explanation_summary(answer: Explanation | NodeExplanation) -> RenderableType:
+    solution = answer.plan._solution
+    parts = _about_plan(answer) if isinstance(answer, Explanation) else _about_node(answer)
+    caveat = [] if answer.exact else [Text(_ESTIMATES, "yellow")]
+    return Group(headline(solution), proof(solution), *caveat, *(line for part in parts for line in (Text(), part)))
+
+
+def _about_plan(answer: Explanation) -> list[RenderableType]:
+    copies = table(Column("Why here", no_wrap=True), Column("Serves"), numbers("Dropping it"))
+    for copy in answer.copies[:_MOST_ROWS]:
+        effect = Text(_signed(copy.change.total)) if copy.change else Text(copy.obstacle or "", "dim")
+        copies.add_row(_name(copy.node), Text(some_names(copy.serves) or "no queries"), effect)
+    _say_rest(copies, len(answer.copies))
+
+    candidates = table(Column("Best left out", no_wrap=True), *map(numbers, ("Push", "Query", "Storage", "Adding it")))
+    for candidate in answer.candidates:
+        change = candidate.change
+        candidates.add_row(
+            _name(candidate.node), *map(_signed, (change.push, change.query, change.storage, change.total))
+        )
+    left_out: list[RenderableType] = [
+        candidates if answer.candidates else Text("No further copy would shorten a query.")
+    ]
+    if not answer.tried_every_node:
+        left_out.append(Text("Only the likeliest nodes were tried; --node prices any.", "dim"))
+    if answer.plan._solution.options.max_storage == len(answer.copies) and answer.candidates:
+        left_out.append(Text("Adding any would exceed --max-storage.", "dim"))
+    sentences = map(Text, firmness(answer.below, answer.above, exact=answer.exact))
+    return [copies, Group(*left_out), Group(Text("How firm", "bold"), *sentences), _curve(answer)]
+
+
+def _curve(answer: Explanation) -> Table:
+    rows = table(numbers("Copies, at most"), numbers("Cost"), Column(no_wrap=True), Column(no_wrap=True))
+    highest = max(budget.cost.total for budget in answer.by_count if budget.cost) or 1.0
+    for budget in answer.by_count:
+        cost, is_own = budget.cost, budget.copies == len(answer.copies)
+        bar = "#" * round(_BAR_WIDTH * cost.total / highest) if cost else ""
+        shown = figure(cost.total) if cost else "impossible"
+        rows.add_row(f"{budget.copies:,}", shown, bar, "this plan" * is_own, style="bold" * is_own)
+    return rows
+
+
+def _about_node(answer: NodeExplanation) -> list[RenderableType]:
+    name = shortened(answer.node)
+    if answer.stores:
+        role, step = f"{name} keeps a copy, which serves {some_names(answer.serves) or 'no queries'}.", "Dropping it"
+    else:
+        reads = "asks no queries" if answer.served_by is None else f"reads from {shortened(answer.served_by)}"
+        role, step = f"{name} keeps no copy, and {reads}.", "Adding one"
+    effect = _effect(answer.change) if answer.change else f"is ruled out: {answer.obstacle}"
+    parts: list[RenderableType] = [Group(Text(role, "bold"), Text(f"{step} {effect}."))]
+    if answer.neighbours is None:
+        return [*parts, Text("The paper's coverage is defined on a tree. Add --routing tree to see it.")]
+    return [*parts, *_coverage(name, answer.neighbours, answer.plan._solution.options.result_size)]
+
+
+def _coverage(name: str, neighbours: Sequence[Neighbour], result_size: float) -> list[RenderableType]:
+    asked = "R" if result_size == 1 else f"{figure(result_size)} × R"
+    rows = table(
+        Column("Neighbour j", no_wrap=True),
+        *map(numbers, ("S(j, i)", "R(i, j)")),
+        Column("j covers i"),
+        *map(numbers, ("S(i, j)", "R(j, i)")),
+        Column("i covers j"),
+    )
+    for one in sorted(neighbours, key=lambda one: one.covers)[:_MOST_ROWS]:
+        inward = figure(one.its_source_rate), figure(one.own_query_rate), "yes" if one.covers else "no"
+        outward = figure(one.own_source_rate), figure(one.its_query_rate), "yes" if one.is_covered else "no"
+        rows.add_row(_name(one.node), *inward, *outward)
+    _say_rest(rows, len(neighbours))
+    lacking = sum(not one.covers for one in neighbours)
+    verdict = (
+        f"not fully covered: {counted(lacking, 'neighbour does', 'neighbours do')} not cover it"
+        if lacking
+        else "fully covered"
+    )
+    return [
+        Text(
+            f"In the paper's terms, i = {name} is {verdict}. j covers i when the sources on j's side produce less "
+            f"than the readers on i's side fetch: S(j, i) < {asked}(i, j)."
+        ),
+        *([rows] if neighbours else []),
+    ]
+
+
+def _effect(change: Cost) -> str:
+    parts = ", ".join(f"{part} {_signed(value)}" for part, value in vars(change).items() if value)
+    return f"would change the cost by {_signed(change.total)} ({parts})" if parts else "would change nothing"
+
+
+def _signed(change: float) -> str:
+    return ("+" if change > 0 else "") + figure(change)
+
+
+def _name(node: Hashable) -> Text:
+    return Text(shortened(node, NAME_WIDTH))
+
+
+def _say_rest(rows: Table, total: int) -> None:
+    if total > _MOST_ROWS:
+        rows.add_row(f"and {total - _MOST_ROWS:,} more", style="dim")

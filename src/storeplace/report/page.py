@@ -1,0 +1,155 @@
+"""A plan as one HTML page that needs nothing else. Jinja escapes all text, and the script sets only `textContent`."""
+
+import base64
+import hashlib
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from storeplace.analysis.baselines import baselines_for
+from storeplace.analysis.explanation import breakpoint_of
+from storeplace.analysis.sensitivity import next_corner, plans_by_factor
+from storeplace.analysis.variants import Line, Variants
+from storeplace.analysis.waste import Evaluation
+from storeplace.formats.output import atomic_file
+from storeplace.model.arrays import Floats
+from storeplace.model.solution import Solution
+from storeplace.model.wording import figure, printable, shortened
+from storeplace.report import palette, sentences
+from storeplace.report.cells import percent, saving
+from storeplace.report.scene import Scene
+
+_TREE_FACTORS = (0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.5, 0.7, 1, 1.5, 2, 3, 5, 10, 20, 50, 100)
+_MESH_FACTORS = (0.01, 0.03, 0.1, 0.3, 0.5, 1, 2, 3, 10, 30, 100)
+_LONGEST_NAME = 200
+
+
+def write_page(solution: Solution, target: Path, evaluation: Evaluation | None = None) -> None:
+    content = page(solution, evaluation).encode()
+    with atomic_file(target) as file:
+        file.write(content)
+
+
+def page(solution: Solution, evaluation: Evaluation | None = None) -> str:
+    scene, data, cost = Scene(solution), solution.data, solution.cost
+    variants = Variants(solution)
+    slides = (
+        solution.shares is None and data.source_rate.any() and (data.query_rate * solution.options.result_size).any()
+    )
+    frames = _frames(scene, variants) if slides else [_frame(scene, solution, 1)]
+    opening, _, names = sentences.placement(solution, 70).partition(": ")
+    firmness = []
+    if slides and variants.is_exact and solution.optimal:
+        ends = (breakpoint_of(solution, next_corner(variants, upward=upward)) for upward in (False, True))
+        firmness = sentences.firmness(*ends, exact=True)
+
+    loader = PackageLoader("storeplace.report")
+    templates = Environment(
+        loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    templates.filters["figure"] = figure
+    templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    style, *scripts = (
+        loader.get_source(templates, name)[0] for name in ("page.css", "picture.js", "table.js", "page.js")
+    )
+    script = '"use strict";\n' + "\n".join(scripts)
+    parts = {"Pushing data": cost.push, "Answering queries": cost.query, "Storage": cost.storage}
+    return templates.get_template("page.html").render(
+        style=style,
+        script=script,
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+        source=printable(Path(data.origin.name).name) if data.origin else "",
+        opening=opening,
+        names=names,
+        verdict=" ".join(sentences.waste(evaluation)) if evaluation else sentences.verdict(solution),
+        is_good=evaluation.is_proven and not evaluation.waste if evaluation else solution.optimal,
+        firmness=firmness,
+        total=cost.total,
+        parts=[
+            (label, part, percent(part, cost.total, whole=part == cost.total)) for label, part in parts.items() if part
+        ],
+        baselines=_baselines(solution),
+        is_shared=solution.shares is not None,
+        slides=len(frames) > 1,
+        is_exact=variants.is_exact,
+        drawn=len(scene.node),
+        size=len(data),
+        notes=list(map(printable, data.notes)),
+        palette=palette,
+        scene=_scene_data(scene) | {"frames": frames},
+    )
+
+
+def _baselines(solution: Solution) -> list[dict[str, Any]]:
+    if solution.shares is not None:
+        return []
+    own = solution.cost.total
+    costs = {sentences.baseline_label(solution, one): one.cost for one in baselines_for(solution)}
+    highest = max(cost for cost in (own, *costs.values()) if cost < math.inf) or 1.0
+    return [
+        {
+            "label": label[0].upper() + label[1:],
+            "cost": figure(cost) if cost < math.inf else "impossible",
+            "share": 100 * cost / highest if cost < math.inf else 0,
+            "saving": saving(own, cost).plain if index else "",
+        }
+        for index, (label, cost) in enumerate([("this plan", own), *costs.items()])
+    ]
+
+
+def _scene_data(scene: Scene) -> dict[str, Any]:
+    data = scene.solution.data
+    points = scene.points - scene.points.min(axis=0)
+    points /= points.max() or 1.0
+    return {
+        "names": [shortened(name, _LONGEST_NAME) for name in scene.names],
+        "x": points[:, 0].round(7).tolist(),
+        "y": (-points[:, 1]).round(7).tolist(),
+        "inColumns": scene.is_in_columns,
+        "labelSides": scene.label_sides.tolist(),
+        "hidden": scene.hidden.tolist(),
+        "sourceRate": _rounded(scene.source_rate),
+        "queryRate": _rounded(scene.query_rate),
+        "colour": scene.colour.tolist(),
+        "areaColours": palette.AREA_COLOURS,
+        "links": scene.links.tolist(),
+        "written": float(data.source_rate.sum()),
+        "read": float(data.query_rate.sum() * scene.solution.options.result_size),
+    }
+
+
+def _frames(scene: Scene, variants: Variants) -> list[dict[str, Any]]:
+    """A short search can fall behind, so each factor shows the cheapest of all plans found. 1 shows the plan itself."""
+    plans = plans_by_factor(variants, _TREE_FACTORS if variants.is_on_a_tree else _MESH_FACTORS)
+    frames = {factor: (Line.of(plan, factor), _frame(scene, plan, factor)) for factor, plan in plans}
+    shown = []
+    for factor, (own, frame) in frames.items():
+        line, best = min(frames.values(), key=lambda pair: pair[0].at(factor))
+        if factor != 1 and line.at(factor) < own.at(factor) * (1 - 1e-9):
+            frame = best | {"factor": factor, "cost": line.at(factor)}
+        shown.append(frame | {"costUnchanged": frames[1][0].at(factor)})
+    return shown
+
+
+def _frame(scene: Scene, solution: Solution, factor: float) -> dict[str, Any]:
+    """Pushes are given for the source rates as they are."""
+    frame = scene.frame(solution)
+    return {
+        "factor": factor,
+        "cost": solution.cost.total,
+        "stores": frame.stores.astype(int).tolist(),
+        "copies": frame.copies.tolist(),
+        "answered": _rounded(frame.answered),
+        "server": frame.server.tolist(),
+        "sender": frame.sender.tolist(),
+        "receiver": frame.receiver.tolist(),
+        "push": _rounded(frame.push / factor),
+        "query": _rounded(frame.query),
+    }
+
+
+def _rounded(values: Floats) -> list[float]:
+    return [float(f"{value:.6g}") for value in np.asarray(values).tolist()]

@@ -1,0 +1,82 @@
+"""What every kind of report says about a plan, as plain text."""
+
+import math
+
+from storeplace.analysis.baselines import Baseline
+from storeplace.analysis.explanation import Breakpoint
+from storeplace.analysis.waste import Evaluation
+from storeplace.model.solution import Solution
+from storeplace.model.wording import counted, figure, shortened
+from storeplace.report.cells import LIST_WIDTH, NAME_WIDTH, name_list, percent, some_names
+from storeplace.report.service import busiest_copies
+
+MOST_COPIES = 6
+
+
+def placement(solution: Solution, width: int = LIST_WIDTH) -> str:
+    count, data = len(solution.storage), solution.data
+    names = name_list([data.names[service.node] for service in busiest_copies(solution, MOST_COPIES, 0)], count, width)
+    return (
+        f"{'Storing' if solution.method == 'given' else 'Store'} at {count:,} of {counted(len(data), 'node')}: {names}"
+    )
+
+
+def verdict(solution: Solution) -> str:
+    return "Proven optimal." if solution.optimal else f"Not proven optimal. {gap(solution)}".strip()
+
+
+def gap(solution: Solution) -> str:
+    """How far a plan without a proof can be from the optimum, if there is a bound to say it."""
+    bound = solution.lower_bound
+    if solution.optimal or bound is None:
+        return ""
+    if not bound:
+        return "There was no time to bound the gap; raise --time-limit." if solution.cut_short else "No bound is known."
+    if solution.method == "given":
+        return f"No plan costs less than {figure(bound)}."
+    share = math.ceil(1000 * (solution.cost.total / bound - 1)) / 10  # Rounded up, so that the claim stays true.
+    opening = f"It is within {share:.1f}% of optimal" if share <= 100 else "The bound is loose"
+    return f"{opening}: no plan costs less than {figure(bound)}."
+
+
+def baseline_label(solution: Solution, baseline: Baseline) -> str:
+    node = "" if baseline.node is None else f" ({shortened(solution.data.names[baseline.node], NAME_WIDTH)})"
+    return baseline.label + node
+
+
+def waste(evaluation: Evaluation) -> list[str]:
+    if not evaluation.waste:
+        return ["It wastes nothing: no plan is cheaper." if evaluation.is_proven else "No cheaper plan was found."]
+    total, best = evaluation.given.cost.total, evaluation.best.cost.total
+    amount = f"{figure(evaluation.waste)} ({percent(evaluation.waste, total, whole=best == 0)})"
+    if evaluation.is_proven:
+        opening = f"It wastes {amount}: the best plan costs {figure(best)}."
+    else:
+        opening = f"It wastes at least {amount}: a plan for {figure(best)} was found."
+    steps = [
+        f"{verb} {some_names(nodes)}."
+        for verb, nodes in zip(("Add", "Drop"), evaluation.changes(), strict=True)
+        if nodes
+    ]
+    return [opening, *(steps or ["It has the same copies, with other routes."])]
+
+
+def firmness(below: Breakpoint | None, above: Breakpoint | None, *, exact: bool) -> list[str]:
+    """Sentences on how far the source rates can move."""
+    about = "" if exact else "about "
+    low, high = (f"{about}{_factor(end.factor)}" if end else None for end in (below, above))
+    if not (low or high):
+        return [f"{'No plan is cheaper' if exact else 'No cheaper plan was found'} at any scale of the source rates."]
+    reach = f"from {low} to {high}" if low and high else f"from {low} up" if low else f"up to {high}"
+    sentences = [f"The plan stays best with all source rates {reach}."]
+    for side, end in (("Below", below), ("Above", above)):
+        if end:
+            steps = [f"{verb} {some_names(nodes)}" for verb, nodes in (("add", end.add), ("drop", end.drop)) if nodes]
+            sentences.append(f"{side} {_factor(end.factor)}, {'; '.join(steps)}.")
+    return sentences
+
+
+def _factor(factor: float) -> str:
+    """Enough digits to tell it from 1."""
+    texts = (f"{factor:.{digits}g}" for digits in range(4, 16))
+    return next((text for text in texts if text != "1"), "1") + "×"

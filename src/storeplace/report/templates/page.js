@@ -1,0 +1,118 @@
+// Joins the slider, the drawing, the details and the table.
+const byId = (id) => document.getElementById(id);
+const scene = JSON.parse(byId("scene").textContent);
+const nodes = scene.names.map((_, node) => node), slider = byId("ratio");
+const today = scene.frames.findIndex((one) => one.factor === 1);
+const MOST_LISTED = 12;
+let frame, order, picked = -1;
+
+const counted = (count, one, many = `${one}s`) => `${figure(count)} ${count === 1 ? one : many}`;
+const produced = (node) => scene.sourceRate[node] * frame.factor;
+const nameButton = (node) => element("button", { type: "button", className: "name", onclick: () => jumpTo(node) }, scene.names[node]);
+
+function role(node) {
+  const copy = frame.stores[node] ? "copy" : frame.copies[node] && "branch with copies";
+  return [copy, scene.sourceRate[node] && "source", scene.queryRate[node] && "reader"].filter(Boolean).join(", ") || "relay";
+}
+
+function servedBy(node) {
+  const copy = frame.server[node];
+  return !scene.queryRate[node] ? "" : frame.stores[copy] ? scene.names[copy] : `a copy in the branch of ${scene.names[copy]}`;
+}
+
+const picture = new Picture(byId("picture"), scene, pick);
+const table = new SortableTable(byId("nodes"), [
+  { title: "Node", value: (node) => scene.names[node], cell: nameButton },
+  { title: "Role", value: role },
+  { title: "Served by", value: servedBy },
+  { title: "Produces", value: produced, isNumber: true },
+  { title: "Asks", value: (node) => scene.queryRate[node], isNumber: true },
+  { title: "Answers", value: (node) => frame.answered[node], isNumber: true },
+  ...(scene.hidden.some(Boolean) ? [{ title: "Nodes folded in", value: (node) => scene.hidden[node], isNumber: true }] : []),
+]);
+
+function listing(title, rows) {
+  if (!rows.length) return [];
+  const items = rows.sort((one, other) => other[1] - one[1]).slice(0, MOST_LISTED).map(([node, amount]) =>
+    element("li", {}, nameButton(node), element("span", {}, figure(amount))));
+  const rest = rows.length > MOST_LISTED ? [element("p", { className: "aside" }, `and ${figure(rows.length - MOST_LISTED)} more`)] : [];
+  return [element("div", { className: "aside" }, title), element("ul", {}, ...items), ...rest];
+}
+
+function details(node) {
+  if (node < 0) {
+    const copies = nodes.filter((one) => frame.copies[one]).map((one) => [one, frame.answered[one]]);
+    const hint = element("p", { className: "aside" }, "Select a node to see its traffic.");
+    return [element("h3", {}, "Copies"), ...listing("Queries that each answers", copies), hint];
+  }
+  const facts = [
+    `${role(node).replace(/./, (letter) => letter.toUpperCase())}.`,
+    scene.hidden[node] && `Stands for ${counted(scene.hidden[node] + 1, "node")}, with ${counted(frame.copies[node], "copy", "copies")}.`,
+    scene.sourceRate[node] && `Produces ${figure(produced(node))}.`,
+    scene.queryRate[node] && `Asks ${figure(scene.queryRate[node])}, answered by ${frame.stores[node] ? "its own copy" : servedBy(node)}.`,
+  ];
+  const arcs = (here, there) => here.flatMap((end, arc) => (end === node ? [[there[arc], frame.push[arc] * frame.factor + frame.query[arc]]] : []));
+  const readers = nodes.filter((one) => frame.server[one] === node && scene.queryRate[one]).map((one) => [one, scene.queryRate[one]]);
+  return [
+    element("h3", { dir: "auto" }, scene.names[node]),
+    element("p", {}, facts.filter(Boolean).join(" ")),
+    ...listing("Answers queries of", readers),
+    ...listing("Sends data to", arcs(frame.sender, frame.receiver)),
+    ...listing("Gets data from", arcs(frame.receiver, frame.sender)),
+  ];
+}
+
+function pick(node) {
+  picked = node;
+  byId("details").replaceChildren(...details(node));
+  picture.show(frame, order, node);
+  if (node >= 0) picture.reveal(node);
+}
+
+function jumpTo(node) {
+  pick(node);
+  byId("picture").focus();
+}
+
+function outcome() {
+  const copies = counted(frame.copies.reduce((sum, count) => sum + count), "copy", "copies");
+  const ratio = `${figure(Number(((scene.written * frame.factor) / scene.read).toPrecision(3)))} written per unit read`;
+  if (frame.factor === 1) return `As given, ${ratio}: ${copies}, cost ${figure(frame.cost)}.`;
+  const loss = frame.costUnchanged / frame.cost - 1;
+  const staying = loss < 1e-6 ? "costs the same" : `would cost ${figure(frame.costUnchanged)}`;
+  return `At ${frame.factor}× the source rates, ${ratio}: ${copies}, cost ${figure(frame.cost)}. Keeping the plan ${staying}.`;
+}
+
+function showTable() {
+  const wanted = byId("filter").value.trim().toLowerCase();
+  table.show(order.filter((node) => scene.names[node].toLowerCase().includes(wanted)));
+}
+
+function showFrame(index) {
+  frame = scene.frames[index];
+  const rank = (node) => [frame.stores[node], frame.answered[node], scene.sourceRate[node], scene.queryRate[node]];
+  order = [...nodes].sort((one, other) => rank(other).map((value, at) => value - rank(one)[at]).find(Boolean) ?? 0);
+  if (slider) {
+    slider.value = index;
+    slider.setAttribute("aria-valuetext", `${frame.factor} times the source rates`);
+    byId("outcome").textContent = outcome();
+    byId("today").disabled = index === today;
+    byId("scope").textContent = index === today ? "" : `at ${frame.factor}× the source rates`;
+  }
+  pick(picked);
+  showTable();
+}
+
+if (slider) {
+  slider.max = scene.frames.length - 1;
+  slider.oninput = () => showFrame(slider.valueAsNumber);
+  byId("today").onclick = () => {
+    showFrame(today);
+    slider.focus();
+  };
+}
+byId("filter").oninput = showTable;
+byId("zoom-in").onclick = () => picture.move(1.6);
+byId("zoom-out").onclick = () => picture.move(1 / 1.6);
+byId("zoom-fit").onclick = () => picture.fit();
+showFrame(today);
