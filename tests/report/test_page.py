@@ -66,7 +66,7 @@ def test_the_keyboard_works_the_slider_the_drawing_and_the_table(browser, shown)
 
     press(browser, Keys.TAB, Keys.ENTER, Keys.TAB, "n")
     assert texts(browser, "#details h3") == ["constructor"]
-    press(browser, "+++")
+    press(browser, "++++")
     assert texts(browser, "#picture text") == ["constructor"]
     press(browser, "0")
     assert len(texts(browser, "#picture text")) == len(NAMES)

@@ -1,7 +1,5 @@
 """`storeplace nats`: its commands. They load the NATS libraries only when they run."""
 
-import asyncio
-import signal
 import sys
 from contextlib import suppress
 from importlib.util import find_spec
@@ -91,10 +89,11 @@ def apply(
     """Create the exported streams on the running servers."""
     _need_extra("apply")
     from storeplace.nats.apply import apply_streams, stream_files
+    from storeplace.nats.stopping import run_until_signal
 
     paths = stream_files(folder)
     with showing_progress():
-        streams, notes = asyncio.run(apply_streams(paths, checked_seconds(wait, "--wait")))
+        streams, notes = run_until_signal(apply_streams(paths, checked_seconds(wait, "--wait")))
     show_notes(notes)
     print(f"{counted(streams, 'stream is', 'streams are')} in place on {counted(len(paths), 'server')}.")
 
@@ -122,23 +121,24 @@ def agent(
     """Run one node's agent, so that copies follow the rates."""
     _need_extra("agent")
     from storeplace.nats.agent import Pace, run_agent
+    from storeplace.nats.stopping import run_until_signal
 
     pace = Pace(
         interval=checked_seconds(interval, "--interval"),
         linger=linger and checked_seconds(linger, "--linger"),
         threshold=checked_share(threshold, "--threshold"),
     )
-    signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
     with logging_with_times("storeplace.agent"), suppress(KeyboardInterrupt):
-        asyncio.run(run_agent(_agent_file(node), pace))
+        run_until_signal(run_agent(_agent_file(node), pace))
 
 
 def where(node: NodeFolder) -> None:
     """Ask a node's agent where to read, and print its JSON answer."""
     _need_extra("where")
     from storeplace.nats.agent import ask_where
+    from storeplace.nats.stopping import run_until_signal
 
-    sys.stdout.write(json_text(asyncio.run(ask_where(_agent_file(node)))))
+    sys.stdout.write(json_text(run_until_signal(ask_where(_agent_file(node)))))
 
 
 def _need_extra(command: str) -> None:

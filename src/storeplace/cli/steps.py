@@ -32,7 +32,8 @@ def check_output(outputs: OutputFlags, inputs: InputFlags) -> None:
 
 def read_network(inputs: InputFlags) -> storeplace.Network:
     """Read the input and show its notes at once, since they may explain a failure to solve."""
-    arguments = keywords(inputs)
+    # To the library, only the text "-" is standard input; a path of that name is a file.
+    arguments = {name: "-" if value == Path("-") else value for name, value in keywords(inputs).items()}
     arguments["source"] = _source_rates(inputs.source or [])
     network = storeplace.read(**arguments)
     show_notes(network.notes)

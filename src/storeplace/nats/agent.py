@@ -20,6 +20,7 @@ from storeplace.nats.keeper import Keeper
 from storeplace.nats.ledger import Holding, Ledger, View
 from storeplace.nats.names import api_of, stream_of, token_of, where_subject
 from storeplace.nats.node_files import AgentFile, read_node_file
+from storeplace.nats.stopping import stop
 from storeplace.nats.streams import Json
 from storeplace.protocol.node import Node, Settings
 from storeplace.protocol.rules import Role, Sizes
@@ -80,8 +81,7 @@ class Agent:
         try:
             await asyncio.gather(*loops)
         finally:
-            for loop in loops:
-                loop.cancel()
+            await stop(*loops)
 
     async def _speak(self) -> None:
         """The protocol has a loop of its own, so that a slow stream cannot make this node seem dead."""

@@ -4,9 +4,7 @@ import asyncio
 import http.client
 import json
 import math
-import signal
 import tempfile
-import threading
 from collections.abc import Mapping
 from contextlib import AsyncExitStack
 from dataclasses import dataclass
@@ -26,6 +24,7 @@ from storeplace.nats.load import MOST_FLOW_BYTES, PATIENCE, Load
 from storeplace.nats.names import token_of
 from storeplace.nats.node_files import STREAMS_FILE, StreamsFile, read_node_file
 from storeplace.nats.servers import Servers
+from storeplace.nats.stopping import run_until_signal, stop
 from storeplace.nats.streams import Ages
 
 MOST_NODES = 64
@@ -83,17 +82,16 @@ class Replay:
 
 def replay(layout: Layout) -> Replay:
     """Raises `RunError` if a server fails or time runs out."""
-    return asyncio.run(_replay(layout))
+    return run_until_signal(_replay(layout))
 
 
 async def _replay(layout: Layout) -> Replay:
-    _cancel_on_signals()
     addresses = free_addresses(layout)
     with tempfile.TemporaryDirectory(prefix="storeplace-") as scratch, Servers(folder := Path(scratch)) as servers:
         write_folder(folder, Export(layout, addresses, Ages()).files(folder, folder))
         for node in layout.sites:
             servers.start(node)
-        work = asyncio.ensure_future(_measure(layout, addresses, folder))
+        work = asyncio.create_task(_measure(layout, addresses, folder))
         try:
             async with asyncio.timeout(MOST_SECONDS):
                 while not (await asyncio.wait([work], timeout=0.1))[0]:
@@ -102,19 +100,8 @@ async def _replay(layout: Layout) -> Replay:
             return work.result()
         except TimeoutError:
             raise RunError(f"the replay did not end in {MOST_SECONDS:g} s. Try it on a less busy machine.") from None
-        except asyncio.CancelledError:
-            raise KeyboardInterrupt from None
         finally:
-            work.cancel()
-            await asyncio.gather(work, return_exceptions=True)
-
-
-def _cancel_on_signals() -> None:
-    """Unwind, so that servers and files go, on more than Ctrl-C."""
-    task = asyncio.current_task()
-    if task and hasattr(signal, "SIGHUP") and threading.current_thread() is threading.main_thread():
-        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-            asyncio.get_running_loop().add_signal_handler(number, lambda: task.cancelling() or task.cancel())
+            await stop(work)
 
 
 async def _measure(layout: Layout, addresses: Mapping[str, Address], folder: Path) -> Replay:
