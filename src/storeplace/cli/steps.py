@@ -33,7 +33,8 @@ def check_output(outputs: OutputFlags, inputs: InputFlags) -> None:
 def read_network(inputs: InputFlags) -> storeplace.Network:
     """Read the input and show its notes at once, since they may explain a failure to solve."""
     # To the library, only the text "-" is standard input; a path of that name is a file.
-    arguments = {name: "-" if value == Path("-") else value for name, value in keywords(inputs).items()}
+    arguments = keywords(inputs)
+    arguments.update({name: "-" for name, value in arguments.items() if value == Path("-")})
     arguments["source"] = _source_rates(inputs.source or [])
     network = storeplace.read(**arguments)
     show_notes(network.notes)
