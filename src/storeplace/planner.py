@@ -64,7 +64,7 @@ def solve(
         time_limit=time_limit,
         seed=seed,
     )
-    return Plan(plan_storage(data_of(network), options))
+    return Plan(plan_storage(data_with_rates(network), options))
 
 
 def evaluate(
@@ -88,7 +88,7 @@ def evaluate(
     >>> evaluate(network, [0]).cost.total
     7.0
     """
-    data = data_of(network)
+    data = data_with_rates(network)
     numbers = given_nodes(data, storage)
     options = Options(
         query_size=query_size,
@@ -122,7 +122,7 @@ def arrays_of(network: Network) -> NetworkData:
     return network._data
 
 
-def data_of(network: Network) -> NetworkData:
+def data_with_rates(network: Network) -> NetworkData:
     """The arrays of a caller's `network`, if it has rates to plan for."""
     data = arrays_of(network)
     if not data.has_rates:
@@ -181,7 +181,7 @@ def plan_on_one_tree(
     if solution.spanning_tree is not None:
         note = f"the network has cycles, so {command} uses the spanning tree that --routing tree chooses."
         solution = replace(solution, data=solution.data.with_notes(note))
-    return solution, TreeProblem.on_tree(solution.data, solution.spanning_tree or solution.data.links, options)
+    return solution, TreeProblem.on_tree(solution.data, solution.links, options)
 
 
 def refuse_shared_copy(data: NetworkData, options: Options, command: str) -> None:

@@ -7,7 +7,8 @@ import networkx
 import pytest
 
 from storeplace import InputError, Network, evaluate
-from storeplace.formats.output import atomic_file, check_plan_target, write_plan
+from storeplace.formats.output import check_plan_target, write_plan
+from storeplace.formats.safe_files import atomic_file
 
 
 def plan_with_names(source, reader):

@@ -69,3 +69,20 @@ def test_a_bad_rate_is_refused_with_its_node():
 def test_a_bad_graph_is_refused(graph, message):
     with pytest.raises(InputError, match=message):
         Network.from_networkx(graph)
+
+
+@pytest.mark.parametrize("attributes", [{"x": 1, "y": 2}, {"pos": (1, 2)}, {"longitude": 1, "latitude": 2}])
+def test_coordinates_are_kept_for_drawing(attributes):
+    graph = nx.path_graph(3)
+    graph.nodes[0].update(attributes)
+    graph.nodes[1].update(pos="somewhere", x=1)
+    kept = Network.from_networkx(graph).to_networkx().nodes
+    axes = ("longitude", "latitude") if "latitude" in attributes else ("x", "y")
+    assert [[kept[node].get(axis) for axis in axes] for node in (0, 1)] == [[1, 2], [None, None]]
+
+
+def test_a_reverse_cost_needs_a_cost():
+    with pytest.raises(InputError, match="no cost"):
+        Network.from_networkx(nx.DiGraph([(0, 1, {"reverse_cost": 7})]))
+    with pytest.raises(InputError, match="without cost"):
+        Network.from_arrays([0], [1], None, [7])

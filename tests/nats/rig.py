@@ -10,7 +10,6 @@ from contextlib import AsyncExitStack, asynccontextmanager, suppress
 import nats.errors
 
 import storeplace
-from storeplace.formats.folder import write_folder
 from storeplace.model.options import Options
 from storeplace.nats.addresses import free_addresses
 from storeplace.nats.apply import apply_streams, stream_files
@@ -153,7 +152,7 @@ async def running(folder, layout, *, secured=False):
     addresses = free_addresses(layout)
     if secured:
         addresses = {node: address._replace(monitor=None) for node, address in addresses.items()}
-    write_folder(folder, Export(layout, addresses, Ages(retention=3600)).files(folder, folder))
+    Export(layout, addresses, Ages(retention=3600)).write(folder, folder)
     async with AsyncExitStack() as cleanup:
         rig = Rig(folder, cleanup.enter_context(Servers(folder)), cleanup)
         rig.addresses = addresses

@@ -50,7 +50,7 @@ async def test_apply_and_agents_leave_streams_that_they_would_harm(tmp_path):
         for old, new, complaint in [
             ("$JS.fork.API", "$JS.source.API", "fed from elsewhere"),
             (rig.addresses["a"].url, rig.addresses["b"].url, 'is that of "b"'),
-            ('"consumer"', '"reader"', "stream 1: this is not a stream"),
+            ('"consumer"', '"reader"', "stream 1: .*`consumer`"),
         ]:
             path.write_text(text.replace(old, new))
             with pytest.raises(InputError, match=complaint):

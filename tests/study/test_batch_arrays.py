@@ -54,7 +54,7 @@ def test_parts_land_in_their_own_rows(monkeypatch):
     in_parts = storeplace.batch(network, rates)
     np.testing.assert_array_equal(in_parts.total, whole.total)
     assert list(in_parts.errors) == [37]
-    assert "source_rate of node 3" in in_parts.errors[37]
+    assert 'source_rate of node "3"' in in_parts.errors[37]
 
 
 @pytest.mark.parametrize("rates", [(None, None), (np.ones((2, 4)), None), (np.ones((2, 3)), np.ones((5, 3))), ("x", 1)])

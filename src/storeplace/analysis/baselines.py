@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from storeplace.model.arrays import indices_of
 from storeplace.model.limits import Limits
 from storeplace.model.solution import Solution
 from storeplace.tree.connected import single_copy_costs
@@ -34,7 +35,7 @@ def simple_baselines(solution: Solution) -> list[Baseline]:
     limits = Limits(solution.data, solution.options)
     allowed = limits.holds_a_copy
     may_be_alone = allowed & (limits.pinned.sum() == limits.pinned)
-    fits_everywhere = allowed.any() and limits.are_met_by(np.flatnonzero(allowed).astype(np.int32))
+    fits_everywhere = allowed.any() and limits.are_met_by(indices_of(allowed))
     if isinstance(solution.traffic, TreeTraffic):
         tree, is_exact = solution.traffic.tree, True
         single = np.empty(len(allowed))

@@ -15,7 +15,7 @@ from storeplace.model.options import Options, SolveKeywords
 from storeplace.model.plan import Plan
 from storeplace.model.solution import Cost
 from storeplace.model.values import checked_share
-from storeplace.planner import data_of, plan_on_one_tree
+from storeplace.planner import data_with_rates, plan_on_one_tree
 from storeplace.tree.problem import TreeProblem
 
 
@@ -56,9 +56,10 @@ def compare(network: Network, *, alpha: float = 0.5, beta: float = 0.5, **option
     (5.0, [('QP_First', 5.0), ('push everywhere', 9.0)])
     """
     pulls = (MAX_AGGR, checked_share(alpha, "--alpha")), (MNX_AGGR, checked_share(beta, "--beta")), (UNIT_AGGR, 0.0)
-    solution, problem = plan_on_one_tree(data_of(network), Options(**options), "compare")
+    solution, problem = plan_on_one_tree(data_with_rates(network), Options.of(options), "compare")
     data, tree, allowed = problem.data, problem.tree, problem.limits.holds_a_copy
-    single = simple_baselines(solution)[1].node
+    _, best_single = simple_baselines(solution)
+    single = best_single.node
     rivals = [
         _placed("QP_First", problem, _qp_first(problem)),
         _placed("push everywhere" if allowed.all() else "push wherever allowed", problem, indices_of(allowed)),

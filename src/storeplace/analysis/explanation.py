@@ -1,11 +1,11 @@
 """`explain`: why the copies are where they are, how firm that is, and what their number buys."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass, fields, is_dataclass
-from typing import Any, Unpack, overload
+from typing import Unpack, overload
 
 import numpy as np
 
+from storeplace.analysis.answers import Breakpoint, Budget, Candidate, Copy, Explanation, Neighbour, NodeExplanation
 from storeplace.analysis.margins import Margin, additions, drops, margin_of
 from storeplace.analysis.sensitivity import Corner, costs_by_count, next_corner
 from storeplace.analysis.variants import Line, Variants
@@ -15,100 +15,13 @@ from storeplace.model.errors import InputError
 from storeplace.model.network import Network
 from storeplace.model.options import Options, SolveKeywords
 from storeplace.model.plan import Plan
-from storeplace.model.solution import Cost, Solution
-from storeplace.planner import data_of, plan_storage, refuse_shared_copy
+from storeplace.model.solution import Solution
+from storeplace.planner import data_with_rates, plan_storage, refuse_shared_copy
 from storeplace.tree.methods import PAPER_METHODS
 from storeplace.tree.pricing import TreeTraffic
 from storeplace.tree.rates import R, S
 
 MOST_CANDIDATES = 5
-_NAMES = {"node", "served_by", "serves", "storage", "add", "drop"}
-
-
-@dataclass(frozen=True)
-class Copy:
-    """A storage node. Dropping it would `change` the cost by so much, unless an `obstacle` rules that out."""
-
-    node: Hashable
-    serves: tuple[Hashable, ...]
-    query_rate: float
-    change: Cost | None
-    obstacle: str | None
-
-
-@dataclass(frozen=True)
-class Candidate:
-    """A node without a copy. Adding one would `change` the cost by so much."""
-
-    node: Hashable
-    change: Cost
-
-
-@dataclass(frozen=True)
-class Breakpoint:
-    """With all source rates scaled beyond `factor`, storing at `storage` is cheaper."""
-
-    factor: float
-    storage: tuple[Hashable, ...]
-    add: tuple[Hashable, ...]
-    drop: tuple[Hashable, ...]
-
-
-@dataclass(frozen=True)
-class Budget:
-    """The best plan with at most `copies` storage nodes. `cost` is None if none works."""
-
-    copies: int
-    cost: Cost | None
-    storage: tuple[Hashable, ...]
-
-
-@dataclass(frozen=True)
-class Neighbour:
-    """The summed rates on each side of a link, which the paper calls S and R, and who covers whom."""
-
-    node: Hashable
-    its_source_rate: float
-    its_query_rate: float
-    own_source_rate: float
-    own_query_rate: float
-    covers: bool
-    is_covered: bool
-
-
-@dataclass(frozen=True, repr=False)
-class _Answer:
-    plan: Plan
-    exact: bool
-
-    def to_dict(self) -> dict[str, Any]:
-        """The explanation as strict JSON data."""
-        return {"format": 1, **_plain(self)}
-
-    def __repr__(self) -> str:
-        return f"<Explanation of {self.plan!r}>"
-
-
-@dataclass(frozen=True, repr=False)
-class Explanation(_Answer):
-    copies: tuple[Copy, ...]
-    candidates: tuple[Candidate, ...]
-    tried_every_node: bool
-    below: Breakpoint | None
-    above: Breakpoint | None
-    by_count: tuple[Budget, ...]
-
-
-@dataclass(frozen=True, repr=False)
-class NodeExplanation(_Answer):
-    node: Hashable
-    stores: bool
-    served_by: Hashable | None
-    serves: tuple[Hashable, ...]
-    change: Cost | None
-    obstacle: str | None
-    neighbours: tuple[Neighbour, ...] | None
-    fully_covered: bool | None
 
 
 @overload
@@ -131,7 +44,7 @@ def explain(
     >>> round(why.above.factor, 3), why.above.storage
     (1.667, (0,))
     """
-    data, settings = data_of(network), Options(**options)
+    data, settings = data_with_rates(network), Options.of(options)
     if settings.method in PAPER_METHODS:
         raise InputError(f"explain is about the best plan, so it cannot honour --method {settings.method}. Use auto.")
     refuse_shared_copy(data, settings, "explain")
@@ -248,13 +161,3 @@ def _readers_by_copy(solution: Solution) -> dict[int, Indices]:
 
 def _names(data: NetworkData, nodes: Indices) -> tuple[Hashable, ...]:
     return tuple(data.names[nodes].tolist())
-
-
-def _plain(value: Any, key: str = "") -> Any:
-    if key in _NAMES and value is not None:
-        return str(value) if key in ("node", "served_by") else list(map(str, value))
-    if isinstance(value, Plan | Cost):
-        return value.to_dict()
-    if is_dataclass(value):
-        return {field.name: _plain(getattr(value, field.name), field.name) for field in fields(value)}
-    return list(map(_plain, value)) if isinstance(value, tuple) else value

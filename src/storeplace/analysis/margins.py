@@ -58,10 +58,9 @@ def drops(variants: Variants) -> list[Margin]:
 def additions(variants: Variants) -> tuple[list[Margin], bool]:
     """The new copies that would shorten some query, cheapest first, and whether every node was tried."""
     solution, traffic = variants.solution, variants.solution.traffic
-    data = solution.data
+    data, channels = solution.data, traffic.channels()
     free = indices_of(variants.limits.allowed & ~mask_of(solution.storage, len(data)))
     if isinstance(traffic, TreeTraffic):
-        channels = traffic.channels()
         is_passed = mask_of(channels.receiver[channels.query > 0], len(data))
         estimate = _by_number(traffic, add_estimates(traffic)) + data.storage_cost
         likeliest: Indices = free[np.lexsort((estimate[free], ~is_passed[free]))]
@@ -70,7 +69,6 @@ def additions(variants: Variants) -> tuple[list[Margin], bool]:
             for node in likeliest[: max(_FEWEST_TRIED, _MOST_NODE_VISITS // len(data))].tolist()
         ]
     else:
-        channels = traffic.channels()
         results = np.bincount(channels.receiver, channels.query, len(data))
         tried = _in_time(variants, free[np.argsort(-results[free], kind="stable")].tolist())
     useful = [margin for margin in tried if margin.change and margin.change.query < 0]
@@ -89,17 +87,13 @@ def _in_time(variants: Variants, nodes: Iterable[int]) -> list[Margin]:
 
 def _obstacle(variants: Variants, node: int, stores: bool) -> str | None:
     limits = variants.limits
-    if not stores:
-        return (
-            None if limits.allowed[node] else 'its store is "never"' if limits.data.store[node] else "it is too small"
-        )
-    return (
-        'its store is "always"'
-        if limits.pinned[node]
-        else "it is the only copy"
-        if len(variants.solution.storage) == 1
-        else None
-    )
+    if stores and limits.pinned[node]:
+        return 'its store is "always"'
+    if stores and len(variants.solution.storage) == 1:
+        return "it is the only copy"
+    if not stores and not limits.allowed[node]:
+        return 'its store is "never"' if limits.data.store[node] else "it is too small"
+    return None
 
 
 def _by_number(traffic: TreeTraffic, by_position: Floats) -> Floats:

@@ -35,7 +35,9 @@ def next_corner(variants: Variants, *, upward: bool, known: Sequence[Line] = ())
         if not gains or line.push == own.push or np.array_equal(line.storage, own.storage):
             return None
         crossing = (line.rest - own.rest) / (own.push - line.push)
-        return Corner(max(crossing, 1.0) if upward else min(crossing, 1.0) if crossing > 0 else 1.0, line)
+        # After rounding or a search, the other plan can seem the cheaper one already.
+        is_beyond = crossing > 1 if upward else 0 < crossing < 1
+        return Corner(crossing if is_beyond else 1.0, line)
 
     def best_at(factor: float) -> Line:
         found = variants.scaled(factor)
@@ -71,8 +73,8 @@ def costs_by_count(variants: Variants) -> list[tuple[int, Solution | None]]:
     for index, number in enumerate(ordered := sorted(numbers)):
         report_progress(index / len(ordered), f"planning with at most {number:,} copies")
         if number in (1, count) or number * len(solution.data) <= _MOST_BUDGET_WORK:
+            # A short search can fall behind the plan for a smaller number.
             found = [solution if number == count else variants.with_at_most(number), *(one for _, one in curve[-1:])]
-            found += [solution] * (number > count)  # A short search can fall behind a plan that is known.
             curve.append((number, min(filter(None, found), key=lambda one: one.cost.total, default=None)))
     return curve
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from storeplace.model.arrays import Indices, Mask
+from storeplace.model.arrays import Indices, Mask, indices_of
 from storeplace.model.errors import InfeasibleError
 from storeplace.model.limits import Limits
 from storeplace.model.progress import watching
@@ -67,7 +67,7 @@ class Variants:
         try:
             limits.check()
             if self.is_on_a_tree:
-                found = solve_exactly(TreeProblem.on_tree(data, self.solution.spanning_tree or data.links, options))
+                found = solve_exactly(TreeProblem.on_tree(data, self.solution.links, options))
             else:
                 with watching(None):
                     found = plan_storage(data, options)
@@ -84,5 +84,5 @@ class Variants:
             from storeplace.mesh.estimates import pricer_near
 
             return pricer_near(self.limits, solution)
-        problem = TreeProblem.on_tree(solution.data, solution.spanning_tree or solution.data.links, solution.options)
-        return lambda stores: problem.price(problem.given(np.flatnonzero(stores).astype(np.int32))).cost
+        problem = TreeProblem.on_tree(solution.data, solution.links, solution.options)
+        return lambda stores: problem.price(problem.given(indices_of(stores))).cost

@@ -6,9 +6,8 @@ from typing import Any
 
 from storeplace.model.errors import InfeasibleError
 from storeplace.model.plan import Plan
+from storeplace.model.values import SAME_COST
 from storeplace.planner import plan_storage
-
-_SAME_COST = 1e-9
 
 
 @dataclass(frozen=True)
@@ -45,6 +44,6 @@ def against_the_best(given: Plan) -> Evaluation:
     except InfeasibleError:  # A search can miss what the user found.
         return Evaluation(given, given, is_proven=False)
     is_cheaper = best.cost.total < given.cost.total and not math.isclose(
-        best.cost.total, given.cost.total, rel_tol=_SAME_COST
+        best.cost.total, given.cost.total, rel_tol=SAME_COST
     )
     return Evaluation(given, Plan(best) if is_cheaper else given, best.optimal)

@@ -9,7 +9,7 @@ from storeplace.cli.flags import CostFlags, InputFlags, Scheduler, SearchFlags, 
 from storeplace.cli.messages import say, show_notes
 from storeplace.cli.progress import showing_progress
 from storeplace.cli.steps import read_network
-from storeplace.formats.output import check_target
+from storeplace.formats.safe_files import check_target
 from storeplace.model.errors import InputError
 from storeplace.model.options import Options
 from storeplace.model.wording import counted, printable, quoted

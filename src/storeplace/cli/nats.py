@@ -17,11 +17,11 @@ from storeplace.model.errors import InputError, missing_extra
 from storeplace.model.options import Options
 from storeplace.model.values import checked_seconds, checked_share
 from storeplace.model.wording import counted, figure, listed, printable
-from storeplace.planner import data_of, given_nodes, plan_on_one_tree
+from storeplace.nats.streams import Ages
+from storeplace.planner import data_with_rates, given_nodes, plan_on_one_tree
 
 if TYPE_CHECKING:
     from storeplace.nats.layout import Layout
-    from storeplace.nats.streams import Ages
 
 HELP = "Run a plan on real NATS servers."
 EXAMPLES = {
@@ -52,7 +52,7 @@ def export(
     ] = None,
     buffer: Annotated[
         float, Option(metavar="S", help="Seconds for which sources and relays without a copy hold readings.")
-    ] = 86_400,
+    ] = Ages.buffer,
     install_dir: Annotated[
         str | None, Option(metavar="PATH", help="Where DIR will be on the hosts, if not where it is here.")
     ] = None,
@@ -60,25 +60,19 @@ def export(
 ) -> None:
     """Write a server config and the streams for every node."""
     _need_extra("export")
-    from storeplace.formats.folder import write_folder
     from storeplace.nats.addresses import planned_addresses
     from storeplace.nats.export import MOST_NODES, Export
-    from storeplace.nats.node_files import AGENT_FILE, STREAMS_FILE
 
-    ages = _ages(Options(**keywords(costs)).retention, time_unit, buffer)
+    ages = Ages.of(Options(**keywords(costs)).retention, time_unit, buffer)
+    if ages.retention is not None:
+        show_notes([f"copies keep readings for {figure(ages.retention)} s; --time-unit sets the unit of --retention."])
     if install_dir is not None and not PurePosixPath(install_dir).is_absolute():
         raise InputError(f"--install-dir: {install_dir} is relative. Give a whole path, such as /srv/storeplace.")
     layout = _layout("export", MOST_NODES, inputs, costs, search, storage)
     show_notes(layout.notes)
     installed = output.resolve() if install_dir is None else PurePosixPath(install_dir)
-    files = Export(layout, planned_addresses(layout, port), ages).files(output, installed)
-    write_folder(output, files, force=force, inputs=inputs.files)
-    for name in (STREAMS_FILE, AGENT_FILE) if force else ():  # Left from an earlier plan, they would be applied too.
-        for path in output.glob(f"nodes/*/{name}"):
-            if path.relative_to(output).as_posix() not in files:
-                path.unlink()
-    names = [site.facts.name for site in layout.sites.values() if site.stores]
-    print(f"Wrote {counted(len(layout.sites), 'server')}, with copies at {listed(names, 6)}.")
+    Export(layout, planned_addresses(layout, port), ages).write(output, installed, force=force, inputs=inputs.files)
+    print(f"Wrote {counted(len(layout.sites), 'server')}, with copies at {listed(layout.storage, 6)}.")
     print(f"{printable(output / 'README.md')} says how to start them, and where to publish and read.")
 
 
@@ -162,25 +156,10 @@ def _layout(
     options = Options(**keywords(costs, search))
     if storage and search != SearchFlags():
         raise InputError("--storage gives the placement, so --max-storage and --method cannot apply. Leave them out.")
-    data = data_of(read_network(inputs))
+    data = data_with_rates(read_network(inputs))
     if len(data) > most:
         raise InputError(f"{data.prefix}nats {command} takes {most:,} nodes, not {len(data):,}. Give it a part.")
     with showing_progress():
         return lay_out(
             *plan_on_one_tree(data, options, f"nats {command}", given_nodes(data, storage) if storage else None)
         )
-
-
-def _ages(retention: float | None, time_unit: float | None, buffer: float) -> "Ages":
-    from storeplace.nats.streams import SHORTEST_AGE, Ages
-
-    if retention is None and time_unit is not None:
-        raise InputError("--time-unit is the unit of --retention. Give that too, or leave it out.")
-    if retention is not None:
-        retention *= 1 if time_unit is None else checked_seconds(time_unit, "--time-unit")
-    for name, seconds in (("--retention", retention), ("--buffer", checked_seconds(buffer, "--buffer"))):
-        if seconds is not None and seconds < SHORTEST_AGE:
-            raise InputError(f"{name}: readings would be gone after {seconds:g} s. Keep them at least a second.")
-    if retention is not None:
-        show_notes([f"copies keep readings for {figure(retention)} seconds; --time-unit sets the unit of --retention."])
-    return Ages(retention, buffer)

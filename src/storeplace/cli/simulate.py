@@ -11,7 +11,7 @@ from storeplace.cli.progress import showing_progress
 from storeplace.cli.steps import read_network, show
 from storeplace.model.options import Options
 from storeplace.model.values import checked_share
-from storeplace.planner import data_of
+from storeplace.planner import data_with_rates
 
 EXAMPLES = """\b
 Examples:
@@ -38,7 +38,7 @@ def simulate(
     from storeplace.report.simulation import simulation_summary
 
     options, threshold = Options(**keywords(costs)), checked_share(threshold, "--threshold")
-    data = data_of(read_network(inputs))
+    data = data_with_rates(read_network(inputs))
     changes, notes = ([], []) if events is None else read_events(events)
     show_notes(notes)
     with showing_progress():

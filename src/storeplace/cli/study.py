@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 from storeplace.cli.flags import Scheduler, Seed
 from storeplace.cli.progress import showing_progress
-from storeplace.formats.output import atomic_file, check_target, make_folder
+from storeplace.formats.safe_files import atomic_file, check_target, make_folder
 from storeplace.model.errors import InputError
 from storeplace.model.options import checked_count
 from storeplace.model.wording import printable, quoted, suggestion
@@ -51,9 +51,9 @@ def study(
     trees, sets = _QUICK if quick else _FULL
     design = Design(
         generator=generator,
-        topologies=checked_count(trees if topologies is None else topologies, "topologies", least=1),
-        source_sets=checked_count(sets if source_sets is None else source_sets, "source_sets", least=1),
-        seed=checked_count(seed, "seed", least=0),
+        topologies=checked_count(trees if topologies is None else topologies, "--topologies", least=1),
+        source_sets=checked_count(sets if source_sets is None else source_sets, "--source-sets", least=1),
+        seed=checked_count(seed, "--seed", least=0),
     )
     make_folder(output)
     for target in (output / (name + suffix) for name in names for suffix in _SUFFIXES):

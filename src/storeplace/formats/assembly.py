@@ -6,7 +6,9 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from storeplace.formats.columns import LINKS, NODES, Fields, fields_of
+from storeplace.formats.columns import fields_of
+from storeplace.formats.fields import Fields
+from storeplace.formats.headings import LINKS, NODES
 from storeplace.formats.link_rows import RowOrigin, links_of, row_costs
 from storeplace.formats.node_rows import check_strangers, node_rows, node_values
 from storeplace.formats.numbering import number_nodes

@@ -4,8 +4,9 @@ import math
 from pathlib import Path
 from typing import Any
 
-from storeplace.formats.columns import Fields, fields_of
+from storeplace.formats.columns import fields_of
 from storeplace.formats.csv_table import parse_table
+from storeplace.formats.fields import Fields
 from storeplace.formats.headings import Schema
 from storeplace.formats.source import load
 from storeplace.model.errors import InputError
@@ -43,7 +44,8 @@ def _event(row: dict[str, Any], fields: Fields, index: int) -> Event:
     given, taken = {name for name, cell in row.items() if cell is not None}, ("time", "node", *EVENT_FIELDS[kind])
     if extra := sorted(given.difference(taken)):
         raise InputError(f"{fields.where(extra[0], index)}: {kind} takes no {extra[0]}. Leave the cell blank.")
-    for choices in (("time",), ("neighbour",) * ("neighbour" in taken), {"rate": RATES, "cost": COSTS}.get(kind)):
+    neighbour = ("neighbour",) if "neighbour" in taken else None
+    for choices in (("time",), neighbour, {"rate": RATES, "cost": COSTS}.get(kind)):
         if choices and given.isdisjoint(choices):
             raise InputError(f"{place}: {kind} needs a {' or '.join(choices)}. Fill in that column.")
     return Event(kind, place=place, **row)

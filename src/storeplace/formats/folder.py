@@ -5,7 +5,7 @@ import shutil
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
-from storeplace.formats.output import check_target, make_folder
+from storeplace.formats.safe_files import check_target, make_folder
 from storeplace.model.errors import InputError
 from storeplace.model.wording import counted
 

@@ -9,9 +9,9 @@ from dataclasses import replace
 
 import polars as pl
 
-from storeplace.formats.columns import folded
 from storeplace.formats.csv_table import parse_table
 from storeplace.formats.graphs import Edge, Node
+from storeplace.formats.headings import folded
 from storeplace.formats.radio import closed_notes, radio_tables, transmissions
 from storeplace.formats.source import Source
 from storeplace.formats.tables import NetworkTables, Table

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from storeplace.formats.columns import Fields
+from storeplace.formats.fields import Fields
 from storeplace.formats.tables import Places
 from storeplace.model.arrays import Floats, Mask, Names
 from storeplace.model.errors import InputError

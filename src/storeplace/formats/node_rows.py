@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from storeplace.formats.columns import NODES, Fields
+from storeplace.formats.fields import Fields
+from storeplace.formats.headings import NODES
 from storeplace.formats.numbering import first_mentions
 from storeplace.formats.numerals import as_text
 from storeplace.model.arrays import Floats, Indices, Names, mask_of

@@ -15,10 +15,10 @@ from storeplace.formats.workload_folder import PARQUET_START, partition_values
 from storeplace.formats.workload_text import SURPLUS, WorkloadText
 from storeplace.model.arrays import Names
 from storeplace.model.errors import InputError
+from storeplace.model.events import RATES
 from storeplace.model.values import LARGEST_VALUE, expectation
 from storeplace.model.wording import printable, quoted, suggestion
 
-RATES = ("source_rate", "query_rate")
 WORKLOADS = Schema(
     names={"dataset": ("dataset", "workload"), "node": NODES.names["node"]},
     values={rate: (rate,) for rate in RATES},

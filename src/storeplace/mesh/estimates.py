@@ -12,7 +12,7 @@ from storeplace.mesh.routes import price_routes, routed
 from storeplace.model.arrays import Floats, Indices, Mask, charges, indices_of
 from storeplace.model.limits import Limits
 from storeplace.model.solution import Cost, Solution
-from storeplace.tree.kernels import compiling
+from storeplace.tree.kernels import compiling_if
 
 _MOST_ARC_VISITS = 10_000_000
 _MOST_INTERPRETED_VISITS = 20_000
@@ -29,7 +29,7 @@ def traffic_cost(limits: Limits, stores: Mask) -> float:
     if np.count_nonzero(limits.data.source_rate) * len(limits.data.links) > _MOST_ARC_VISITS:
         return np.nan
     mesh = with_only(mesh_of(limits), stores)
-    with compiling(True if (len(mesh.source) + 1) * len(mesh.head) > _MOST_INTERPRETED_VISITS // 10 else None):
+    with compiling_if((len(mesh.source) + 1) * len(mesh.head) > _MOST_INTERPRETED_VISITS // 10):
         layout = routed(mesh, stores, mesh.cost)
         if (layout.fanout[:, stores] == OUTSIDE).any():
             return np.inf
@@ -53,7 +53,7 @@ def pricer_near(limits: Limits, solution: Solution) -> Callable[[Mask], Cost | N
 
     def price(stores: Mask) -> Cost | None:
         mesh = with_only(whole, stores)
-        with compiling(True if weight.size > _MOST_INTERPRETED_VISITS // 10 else None):
+        with compiling_if(weight.size > _MOST_INTERPRETED_VISITS // 10):
             layout = routed(mesh, stores, weight)
             return None if (layout.fanout[:, stores] == OUTSIDE).any() else price_routes(limits, mesh, layout).cost
 
@@ -67,7 +67,7 @@ def single_copy_estimates(limits: Limits, candidates: Mask) -> tuple[Floats, boo
     """
     mesh, data = mesh_of(limits), limits.data
     most, readers = max(_MOST_ARC_VISITS // len(mesh.head), 2), int(np.count_nonzero(mesh.query_rate))
-    with compiling(True if (len(mesh.source) + readers) * len(mesh.head) > _MOST_INTERPRETED_VISITS else None):
+    with compiling_if((len(mesh.source) + readers) * len(mesh.head) > _MOST_INTERPRETED_VISITS):
         pushes = _summed(mesh, mesh.cost, data.source_rate, most)
         total = pushes + _summed(mesh, mesh.back_trip, data.query_rate, most)
         if max(len(mesh.source), readers) <= most:

@@ -49,11 +49,7 @@ class FreeSearch:
         # Sites near a copy are the quickest to try and the likeliest to help.
         sites = self._sites[np.argsort(layout.near[self._sites, 0], kind="stable")]
         reroute_all(mesh.cost)
-        while descend(mesh, layout, scratch, sites, stop) and len(shares):
-            before = layout_cost(mesh, layout)
-            reroute_all(_KEEP_TREES)
-            if layout_cost(mesh, layout) >= before * WORTHWHILE:
-                break
+        self._alternate(layout, scratch, sites, reroute_all, stop)
         self._consider([Found(layout, layout_cost(mesh, layout))])
         self.clock.stopped(stop)
 
@@ -98,15 +94,25 @@ class FreeSearch:
     def _settled(self, layout: Layout, scratch: Scratch, random: np.random.Generator, stop: Indices) -> Found:
         mesh = self.mesh
         if layout_cost(mesh, layout) < np.inf:
-            noise = random.uniform(1, 1 + random.choice([0.05, 0.3, 1.0]), len(mesh.cost) * bool(len(self._sources)))
-            reroute(mesh, layout, scratch.pushes, self._sources, mesh.cost[: len(noise)] * noise, stop)
-            sites = random.permutation(self._sites)
-            while descend(mesh, layout, scratch, sites, stop) and len(self._sources):
-                before = layout_cost(mesh, layout)
-                reroute(mesh, layout, scratch.pushes, self._sources, _KEEP_TREES, stop)
-                if layout_cost(mesh, layout) >= before * WORTHWHILE:
-                    break
+
+            def reroute_all(weight: Floats) -> None:
+                reroute(mesh, layout, scratch.pushes, self._sources, weight, stop)
+
+            spread = 1 + random.choice([0.05, 0.3, 1.0])
+            if len(self._sources):
+                reroute_all(mesh.cost * random.uniform(1, spread, len(mesh.cost)))
+            self._alternate(layout, scratch, random.permutation(self._sites), reroute_all, stop)
         return Found(layout, layout_cost(mesh, layout))
+
+    def _alternate(
+        self, layout: Layout, scratch: Scratch, sites: Indices, reroute_all: Callable[[Floats], None], stop: Indices
+    ) -> None:
+        """Move copies and reroute in turn, until that saves nothing."""
+        while descend(self.mesh, layout, scratch, sites, stop) and len(self._sources):
+            before = layout_cost(self.mesh, layout)
+            reroute_all(_KEEP_TREES)
+            if layout_cost(self.mesh, layout) >= before * WORTHWHILE:
+                break
 
     def _kick_around(self, best: Found, stop: Indices, random: np.random.Generator) -> Found:
         scratch = new_scratch(self.mesh)

@@ -77,15 +77,14 @@ def grow_tree(
 
 
 @kernel
-def graft(head: Indices, twin: Indices, via: Indices, into: Indices, fanout: Indices, start: int) -> int:
-    """Extend the tree from its node `start` along the path of a backward search, and return where that ends."""
+def graft(head: Indices, twin: Indices, via: Indices, into: Indices, fanout: Indices, start: int) -> None:
+    """Extend the tree from its node `start` along the path of a backward search."""
     node = start
     while via[node] != NO_ARC:
         arc = via[node]
         fanout[node] += 1
         node = int(head[twin[arc]])
         into[node], fanout[node] = arc, 0
-    return node
 
 
 @kernel

@@ -23,13 +23,16 @@ from storeplace.model.limits import Limits
 from storeplace.model.progress import report_progress
 from storeplace.model.solution import Solution
 from storeplace.model.wording import figure
-from storeplace.tree.kernels import compiling
+from storeplace.tree.kernels import compiling_if
 
 PROOF_TOLERANCE = 1e-7
 MOST_TREE_ENTRIES = 10_000_000  # Sources times nodes, beyond which a tree per source takes too much time and memory.
 _TINY_PROGRAM = 2_500  # HiGHS alone beats loading the compiled search.
 _PROGRAM_SIZE_A_SECOND = 1_200
 _MOST_INTERPRETED_ARCS = 24
+_STEPS_A_ROUND, _PROPOSALS_A_ROUND = 4, 2  # Of the relaxations, and of their sites for the search to try.
+_RESCALING_GAIN = 20
+_LARGEST_ROUNDED_BOUND = 1e12
 # Shares of the time limit by which each stage must end, so that the later ones get a turn.
 _TREE_SHARE, _FLOORS_SHARE, _DESCENT_SHARE, _RELAXATION_SHARE, _LAST_SHARE = 0.3, 0.8, 0.65, 0.85, 0.96
 
@@ -70,7 +73,7 @@ class _Planning:
         large = len(self.mesh.head) > _MOST_INTERPRETED_ARCS
         tiny = program_size(self.mesh) <= _TINY_PROGRAM
         bounding = partial(find_floors, self.whole, self.clock.flag(_FLOORS_SHARE))
-        with compiling(True if large and not tiny else None):
+        with compiling_if(large and not tiny):
             early_floors = None if tiny else self.clock.submit(bounding)
             if not self.on_tree:
                 self.best = price_routes(self.limits, self.mesh, routed(self.mesh, *self._start()))
@@ -78,9 +81,7 @@ class _Planning:
             self._ask_highs()
         if self._is_done() and self.given is None:
             return
-        with compiling(
-            True if large and not (self.settled or (tiny and self.limits.options.method == "mst")) else None
-        ):
+        with compiling_if(large and not (self.settled or (tiny and self.limits.options.method == "mst"))):
             floors = early_floors or self.clock.submit(bounding)
             if self.on_tree:
                 self._search_trees(_RELAXATION_SHARE if self._has_site_limits else _LAST_SHARE)
@@ -144,13 +145,17 @@ class _Planning:
         tried: set[bytes] = set()
         relaxations = [Relaxation(whole, lists, floors) for floors in found]
         while relaxations and not self._is_proven() and not self.clock.stopped(stop):
-            proposals = [one.advance(self.best.cost.total) for one in relaxations for _ in range(4 // len(relaxations))]
+            proposals = [
+                one.advance(self.best.cost.total)
+                for one in relaxations
+                for _ in range(_STEPS_A_ROUND // len(relaxations))
+            ]
             self._know(max(relaxation.bound for relaxation in relaxations))
             relaxations = [relaxation for relaxation in relaxations if not relaxation.converged]
             fresh = {key: stores for stores in proposals if (key := stores.tobytes()) not in tried}
             tried.update(fresh)
             if search and not self._is_proven():
-                search.try_sites(list(fresh.values())[-2:], stop)
+                search.try_sites(list(fresh.values())[-_PROPOSALS_A_ROUND:], stop)
                 self._adopt(search)
 
     def _ask_highs(self) -> None:
@@ -167,7 +172,9 @@ class _Planning:
             self._know(bound)
         else:
             self.settled = bound >= self.best.cost.total * (1 - PROOF_TOLERANCE)
-        if self.best.cost.total < known / 20 and not self._is_done():  # Its tolerances were scaled to the old cost.
+        if (
+            self.best.cost.total < known / _RESCALING_GAIN and not self._is_done()
+        ):  # Its tolerances were scaled to the old cost.
             self._ask_highs()
 
     @property
@@ -184,7 +191,7 @@ class _Planning:
             self.best = solution
 
     def _know(self, bound: float) -> None:
-        if self.whole_numbers and bound < 1e12:
+        if self.whole_numbers and bound < _LARGEST_ROUNDED_BOUND:
             bound = max(bound, math.ceil(bound * (1 - PROOF_TOLERANCE)))
         self.bound = max(self.bound, float(bound))
 
@@ -212,11 +219,7 @@ class _Planning:
             method, case = "given", f"the placement that was given, with {case}"
         cut_short = (clock.interrupted or clock.cut_short) and not proven
         if cut_short:
-            cause = (
-                "was interrupted"
-                if clock.interrupted
-                else f"was shortened to fit its time limit of {clock.seconds:g} s"
-            )
+            cause = "was interrupted" if clock.interrupted else "was shortened to fit its time limit"
             self.notes.append(f"the search {cause}, so this is the best plan so far, and another run may differ.")
         return replace(
             best,

@@ -9,7 +9,6 @@ import numpy as np
 from storeplace.mesh.clock import Clock
 from storeplace.mesh.graph import mesh_of, sites_of
 from storeplace.mesh.link_swaps import swap_links
-from storeplace.mesh.mst import spanning_tree
 from storeplace.mesh.multicast import OUTSIDE, WORTHWHILE, exchange_key_paths, grow_tree
 from storeplace.mesh.paths import NO_ARC, forest_from, new_frontier
 from storeplace.model.arrays import Indices, Mask, indices_of, mask_of
@@ -17,6 +16,7 @@ from storeplace.model.errors import InfeasibleError
 from storeplace.model.limits import Limits
 from storeplace.model.links import Links
 from storeplace.model.solution import Solution
+from storeplace.model.spanning import spanning_tree
 from storeplace.tree.methods import solve_tree
 from storeplace.tree.problem import TreeProblem
 
@@ -66,9 +66,10 @@ class TreeSearch:
 
     def _explore(self, best: _Tree, stop: Indices, task: tuple[int, np.random.SeedSequence]) -> _Tree:
         """Task 0 swaps links in the best tree. The others rebuild it, or start afresh from one node, and then swap."""
-        random, tree = np.random.default_rng(task[1]), best
-        if task[0] and not stop[0]:
-            tree = self._rebuilt(self._one_site(random) if task[0] == 1 else self._varied(best.stores, random), random)
+        number, seed = task
+        random, tree = np.random.default_rng(seed), best
+        if number and not stop[0]:
+            tree = self._rebuilt(self._one_site(random) if number == 1 else self._varied(best.stores, random), random)
             for _ in range(_TRIES_A_TASK):
                 if not stop[0]:
                     tree = min(tree, self._rebuilt(tree.stores, random), key=lambda one: one.cost)
@@ -116,6 +117,7 @@ class TreeSearch:
         free_to_store = core & (mesh.site_cost == 0) & (mesh.most == size)
         weight = (queries * mesh.trip + pushes * random.choice([0.0, 1.0, 1.0]) * mesh.back_cost) * noise
         via = forest_from(mesh, weight, indices_of(stores | free_to_store)).via
+        # Links are taken by rank: the paths outwards (1), the core before or after them (0 or 2), then any other.
         core_rank = 0 if pushes and (not self.limits.names or random.random() < 0.5) else 2
         rank = np.full(len(self.links), 3.0)
         rank[mesh.link[via[via != NO_ARC]]] = 1

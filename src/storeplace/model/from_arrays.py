@@ -33,6 +33,8 @@ def data_from_arrays(
         raise InputError("the network has no nodes. Give at least one.")
     names = np.arange(node_count or max(tails_need, heads_need, 1), dtype=np.int32)
 
+    if cost is None and reverse_cost is not None:
+        raise InputError("reverse_cost is given without cost. Give both, or neither for 1 a hop.")
     notes = [NO_COST_NOTE] if cost is None and len(tails) else []
     costs = _numbers(_array(1.0 if cost is None else cost, "cost"), "cost", len(tails), "link", _subscript)
     if reverse_cost is None:

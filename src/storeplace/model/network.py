@@ -61,8 +61,9 @@ class Network:
         """A network from any NetworkX graph. Plans name the graph's own nodes.
 
         Edges carry `cost` (or `weight`); nodes carry `source_rate`, `query_rate`, `storage_cost`, `store` and
-        `capacity`. Costs that differ by direction need a directed graph, with an edge each way or `reverse_cost`,
-        because an undirected graph forgets which end of an edge came first.
+        `capacity`, and for drawing `longitude` and `latitude`, `x` and `y`, or `pos`. Costs that differ by direction
+        need a directed graph, with an edge each way or `reverse_cost`, because an undirected graph forgets which end
+        of an edge came first.
 
         Raises `InputError` for a bad value, naming its node or edge.
         """

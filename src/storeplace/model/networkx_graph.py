@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from storeplace.model.data import STORE_WORDS, NetworkData
 from storeplace.model.errors import InputError
 from storeplace.model.from_arrays import NO_COST_NOTE, node_fields
 from storeplace.model.links import Links, merge_rows
-from storeplace.model.values import checked_number
+from storeplace.model.values import LARGEST_VALUE, checked_number
 from storeplace.model.wording import quoted, suggestion
 
 _NODE_DEFAULTS = {"source_rate": 0.0, "query_rate": 0.0, "storage_cost": 0.0, "capacity": np.inf, "store": ""}
@@ -48,7 +49,25 @@ def data_from_graph(graph: Any) -> NetworkData:
     links, merge_notes = merge_rows(rows, names)
     notes += merge_notes + _near_misses("node", attributes, _NODE_DEFAULTS)
     notes += _near_misses("edge", (values for *_, values in graph.edges(data=True)), _EDGE_FIELDS)
-    return NetworkData(names=names, links=links, notes=tuple(notes), **node_fields(given, len(names), where))
+    if any("pdr" in values for *_, values in graph.edges(data=True)):
+        notes.append('the edge attribute "pdr" is used only in files. Give a cost of 1 / pdr instead.')
+    fields = node_fields(given, len(names), where) | _position_fields(attributes)
+    return NetworkData(names=names, links=links, notes=tuple(notes), **fields)
+
+
+def _position_fields(attributes: list[dict[Any, Any]]) -> dict[str, Any]:
+    """Positions only help drawing, so what is not a pair of numbers counts as none."""
+    for axes in (("longitude", "latitude"), ("x", "y"), ()):
+        position = np.full((len(attributes), 2), np.nan)
+        for node, values in enumerate(attributes):
+            if (axes[0] if axes else "pos") in values:
+                with suppress(TypeError, ValueError, KeyError):
+                    x, y = [values[axis] for axis in axes] or values["pos"]
+                    position[node] = x, y
+        position[~(np.abs(position) <= LARGEST_VALUE).all(axis=1)] = np.nan
+        if not np.isnan(position).all():
+            return {"position": position, "geographic": "latitude" in axes}
+    return {}
 
 
 def _number(value: object, field: str, where: str) -> float:
@@ -69,6 +88,8 @@ def _rows(graph: Any) -> tuple[Links, list[str]]:
         back = np.nan if graph.is_directed() else cost
         if values.get("reverse_cost") is not None:
             back = _number(values["reverse_cost"], "reverse_cost", f"{where}, attribute reverse_cost")
+            if key is None:
+                raise InputError(f"{where} has a reverse_cost but no cost. Give it both.")
             if back != cost and not graph.is_directed():
                 raise InputError(
                     f"{where} has a reverse_cost, but an undirected graph forgets which end came first. "
@@ -96,6 +117,10 @@ def graph_from_data(data: NetworkData) -> Any:
     graph = networkx.DiGraph()
     for node, name in enumerate(data.names.tolist()):
         graph.add_node(name, **{field: values[node] for field, values in lists.items()})
+    if data.position is not None:
+        axes = ("longitude", "latitude") if data.geographic else ("x", "y")
+        for node in np.flatnonzero(~np.isnan(data.position[:, 0])).tolist():
+            graph.nodes[data.names.item(node)].update(zip(axes, data.position[node].tolist(), strict=True))
     links, _ = merge_rows(data.links, data.names)
     tails, heads = data.names[links.tail].tolist(), data.names[links.head].tolist()
     graph.add_weighted_edges_from(zip(tails, heads, links.cost.tolist(), strict=True), weight="cost")

@@ -1,7 +1,7 @@
 """The options that every way of planning shares, checked once."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Literal, TypedDict, get_args
 
 import numpy as np
@@ -32,10 +32,10 @@ def check_switch(value: object, field: str) -> None:
         raise InputError(f"{field}: {quoted(value)} is not a choice. Give True or False.")
 
 
-def checked_count(value: object, field: str, *, least: int) -> int:
+def checked_count(value: object, where: str, *, least: int) -> int:
     """`value` as a whole number of at least `least`."""
     if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
-        raise InputError(f"{flag(field)}: {quoted(value)} will not do. Give a whole number of at least {least}.")
+        raise InputError(f"{where}: {quoted(value)} will not do. Give a whole number of at least {least}.")
     return int(value)
 
 
@@ -67,16 +67,24 @@ class Options:
     time_limit: float = 10.0
     seed: int = 0
 
+    @classmethod
+    def of(cls, keywords: SolveKeywords) -> "Options":
+        """The options in a caller's `**keywords`. A misspelt one is a `TypeError`, as in any call."""
+        known = [field.name for field in fields(cls)]
+        if unknown := sorted(keywords.keys() - known):
+            raise TypeError(f"unexpected keyword argument {unknown[0]!r}.{suggestion(unknown[0], known)}")
+        return cls(**keywords)
+
     def __post_init__(self) -> None:
         for field in ("query_size", "result_size"):
             object.__setattr__(self, field, checked_number(getattr(self, field), field, flag(field)))
         if self.max_storage is not None:
-            object.__setattr__(self, "max_storage", checked_count(self.max_storage, "max_storage", least=1))
+            object.__setattr__(self, "max_storage", checked_count(self.max_storage, "--max-storage", least=1))
         if self.retention is not None:
             object.__setattr__(self, "retention", checked_number(self.retention, "retention", flag("retention")))
         check_switch(self.shard, "shard")
         check_choice(self.method, get_args(Method), "method")
-        object.__setattr__(self, "seed", checked_count(self.seed, "seed", least=0))
+        object.__setattr__(self, "seed", checked_count(self.seed, "--seed", least=0))
         object.__setattr__(self, "time_limit", checked_seconds(self.time_limit, flag("time_limit")))
         if self.routing is not None:
             check_choice(self.routing, get_args(Routing), "routing")

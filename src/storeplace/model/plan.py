@@ -42,6 +42,11 @@ class Plan:
         return self._solution.lower_bound
 
     @property
+    def cut_short(self) -> bool:
+        """Whether the time limit or Ctrl-C ended a search, so that another run may differ."""
+        return self._solution.cut_short
+
+    @property
     def method(self) -> str:
         """The name of the method that made the plan."""
         return self._solution.method

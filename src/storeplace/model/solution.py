@@ -84,3 +84,8 @@ class Solution:
     mst_total: float | None = None  # On a mesh, what the same request costs on the minimum spanning tree.
     cut_short: bool = False  # Whether the time limit or Ctrl-C ended a search, so that another run may differ.
     was_interrupted: bool = False
+
+    @property
+    def links(self) -> Links:
+        """The links that traffic may use."""
+        return self.data.links if self.spanning_tree is None else self.spanning_tree

@@ -12,6 +12,7 @@ from storeplace.model.wording import quoted
 # Products and sums of values this large still fit a float, so an infinite cost always means a closed channel.
 LARGEST_VALUE = 1e60
 MOST_NODES = 100_000_000
+SAME_COST = 1e-9  # Relative. Two ways of adding up one cost differ by rounding.
 
 _MEANING_OF_INF = {"cost": "close the channel", "reverse_cost": "close the channel", "capacity": "set no limit"}
 

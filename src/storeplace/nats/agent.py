@@ -182,7 +182,7 @@ class Agent:
             "streams": [stream_of(source) for source in place.sources] if place else [],
             "planned": bool(place and place.is_planned),
             "cut_off": view.is_cut_off(),
-            "role": role and vars(role) | {"push_to": sorted(role.push_to)},
+            "role": role and role.to_dict(),
             "silent": [name for name, peer in self._node.peers.items() if not peer.counts],
             "dropped": dict(self._node.dropped),
         }
@@ -192,10 +192,12 @@ class Agent:
     def _log_changes(self) -> None:
         node = self._node
         for name, peer in node.peers.items():
-            self._log_once(("peer", name), f"{quoted(name)} is silent" * peer.is_silent, f"{quoted(name)} is back")
+            self._log_once(
+                ("peer", name), f"{quoted(name)} is silent" if peer.is_silent else "", f"{quoted(name)} is back"
+            )
         for reason in node.dropped.keys() - {"stale"}:
             self._log_once(("dropped", reason), f"dropping messages: {reason}. Check the neighbours' files.")
-        self._log_once("cycle", "the links form a cycle; remove one" * node.sees_cycle, "the cycle has gone")
+        self._log_once("cycle", "the links form a cycle; remove one" if node.sees_cycle else "", "the cycle has gone")
         if node.role and self._logged.get("role") != (role := _described(node.role)):
             self._logged["role"] = role
             _log.info(role)

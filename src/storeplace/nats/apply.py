@@ -5,14 +5,39 @@ import math
 import time
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Annotated
+
+import msgspec
 
 from storeplace.model.errors import InputError, RunError
 from storeplace.model.progress import report_progress
 from storeplace.model.wording import counted, listed
-from storeplace.nats.connection import Connection, NoAnswerError, connected
+from storeplace.nats.connection import Connection, NoAnswerError, NoConnectionError, connected
 from storeplace.nats.names import STREAM_PREFIX, api_of, stream_of, token_of
 from storeplace.nats.node_files import STREAMS_FILE, StreamsFile, read_node_file
 from storeplace.nats.streams import HISTORY_WARNING, Json, born_of, feed_of, feed_request, reborn_warning
+
+
+class _External(msgspec.Struct):
+    api: str
+
+
+class _Feed(msgspec.Struct):
+    name: str
+    deliver_subject: str
+
+
+class _Mirror(msgspec.Struct):
+    external: _External
+    consumer: _Feed
+
+
+class _StreamShape(msgspec.Struct):
+    """The keys that are read here. NATS checks the others."""
+
+    name: Annotated[str, msgspec.Meta(pattern=rf"^{STREAM_PREFIX}[a-z0-9_-]+\Z")]
+    max_age: Annotated[int, msgspec.Meta(ge=0)]
+    mirror: _Mirror | msgspec.UnsetType = msgspec.UNSET
 
 
 def stream_files(folder: Path) -> list[Path]:
@@ -30,7 +55,7 @@ async def apply_streams(paths: Sequence[Path], patience: float) -> tuple[int, li
     A mirror needs its upstream's stream, so nodes are tried in rounds until none has finished for `patience` seconds.
     """
     files = {path: _checked(read_node_file(path, StreamsFile), path) for path in paths}
-    pending, notes, deadline = dict.fromkeys(paths, ""), list[str](), time.monotonic() + patience
+    pending, notes, deadline = dict.fromkeys(paths, NoAnswerError()), list[str](), time.monotonic() + patience
     while True:
         for path in list(pending):
             try:
@@ -39,12 +64,12 @@ async def apply_streams(paths: Sequence[Path], patience: float) -> tuple[int, li
                 del pending[path]
                 deadline = time.monotonic() + patience
             except NoAnswerError as reason:
-                pending[path] = str(reason)
+                pending[path] = reason
             report_progress(1 - len(pending) / len(paths), f"waiting for {counted(len(pending), 'node')}")
         if not pending:
             return sum(len(file.streams) for file in files.values()), notes
         if time.monotonic() > deadline:
-            path, why = min(pending.items(), key=lambda item: not item[1].startswith("no connection"))
+            path, why = min(pending.items(), key=lambda item: not isinstance(item[1], NoConnectionError))
             raise RunError(
                 f"{path}: {why}, and {counted(len(pending), 'node')} could not finish in {patience:g} s. "
                 "Start every server and apply every node; what is done so far is kept."
@@ -55,12 +80,9 @@ async def apply_streams(paths: Sequence[Path], patience: float) -> tuple[int, li
 def _checked(file: StreamsFile, path: Path) -> StreamsFile:
     for number, stream in enumerate(file.streams, 1):
         try:
-            if stream["name"].startswith(STREAM_PREFIX) and stream["max_age"] >= 0:
-                _ = "mirror" in stream and (feed_request(stream, 0), _upstream(stream))
-                continue
-        except (KeyError, TypeError, AttributeError):
-            pass
-        raise InputError(f"{path}, stream {number}: this is not a stream as nats export writes it. Export it anew.")
+            msgspec.convert(stream, _StreamShape)
+        except msgspec.ValidationError as error:
+            raise InputError(f"{path}, stream {number}: {error}. Correct it, or export it anew.") from None
     return file
 
 

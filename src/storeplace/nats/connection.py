@@ -19,12 +19,13 @@ from storeplace.nats.streams import Json
 _ANSWER_SECONDS = 3.0
 _NOT_FOUND = 404
 
-# asyncio says this whenever a server closes a connection that nats-py upgraded to TLS. Nothing is wrong.
-logging.getLogger("asyncio").addFilter(lambda record: "eof_received()" not in str(record.msg))
-
 
 class NoAnswerError(RunError):
     """A server is down, or no path leads to it now."""
+
+
+class NoConnectionError(NoAnswerError):
+    """The own server cannot be reached."""
 
 
 class NobodyThereError(NoAnswerError):
@@ -68,6 +69,7 @@ class Connection:
 @asynccontextmanager
 async def connected(file: NodeFile, path: Path, *, for_good: bool = False) -> AsyncIterator[Connection]:
     """A connection to the server of the `file` at `path`. If it is `for_good`, it comes back after any outage."""
+    logging.getLogger("asyncio").addFilter(_is_news)
     client, url, failures = Client(), file.server.url, list[Exception]()
 
     async def remember(failure: Exception) -> None:
@@ -86,7 +88,7 @@ async def connected(file: NodeFile, path: Path, *, for_good: bool = False) -> As
             )
         except (OSError, nats.errors.Error) as error:
             cause = failures[0] if failures else error
-            raise NoAnswerError(f"no connection to {url} ({cause or 'no answer'})") from None
+            raise NoConnectionError(f"no connection to {url} ({cause or 'no answer'})") from None
         if for_good:  # Given at the start, these would hide a wrong address or certificate for ever.
             client.options.update(allow_reconnect=True, max_reconnect_attempts=-1, reconnect_time_wait=0.1)
         connection = Connection(client)
@@ -99,6 +101,11 @@ async def connected(file: NodeFile, path: Path, *, for_good: bool = False) -> As
     finally:
         with suppress(OSError, nats.errors.Error):
             await client.close()
+
+
+def _is_news(record: logging.LogRecord) -> bool:
+    """asyncio warns whenever a server closes a connection that nats-py upgraded to TLS. Nothing is wrong."""
+    return "eof_received()" not in str(record.msg)
 
 
 def _context(tls: Tls, path: Path) -> ssl.SSLContext:

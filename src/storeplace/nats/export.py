@@ -1,9 +1,10 @@
 """The folder that `nats export` writes: one folder a node, and a guide."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path, PurePath
 
+from storeplace.formats.folder import write_folder
 from storeplace.model.errors import InputError
 from storeplace.model.wording import quoted
 from storeplace.nats.addresses import Address
@@ -34,11 +35,17 @@ class Export:
     addresses: Mapping[str, Address]
     ages: Ages
 
-    def files(self, folder: Path, installed: PurePath) -> dict[str, bytes]:
-        """All files by their path within `folder`, which will be `installed` on the hosts.
+    def write(self, folder: Path, installed: PurePath, *, force: bool = False, inputs: Iterable[Path] = ()) -> None:
+        """Write to `folder`, which will be `installed` on the hosts."""
+        files = self._files(folder, installed)
+        write_folder(folder, files, force=force, inputs=inputs)
+        if force:  # Left from an earlier plan, these would be applied too.
+            for path in [*folder.glob(f"nodes/*/{STREAMS_FILE}"), *folder.glob(f"nodes/*/{AGENT_FILE}")]:
+                if path.relative_to(folder).as_posix() not in files:
+                    path.unlink()
 
-        An authority that `folder` has already is kept, so that old and new certificates accept each other.
-        """
+    def _files(self, folder: Path, installed: PurePath) -> dict[str, bytes]:
+        """An authority that `folder` has already is kept, so that old and new certificates accept each other."""
         if not str(installed).isprintable():
             raise InputError(f"{quoted(installed)}: NATS cannot take control characters in a path. Choose another.")
         files = {"README.md": guide(self.layout, self.addresses, self.ages).encode()}

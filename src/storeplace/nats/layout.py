@@ -37,6 +37,10 @@ class Layout:
     notes: list[str]
 
     @property
+    def storage(self) -> list[str]:
+        return [site.facts.name for site in self.sites.values() if site.stores]
+
+    @property
     def sources(self) -> list[Site]:
         return [site for site in self.sites.values() if site.facts.source_rate > 0]
 

@@ -122,7 +122,8 @@ class View:
         others = {name: ledger.place for name, ledger in self._others(but).items() if ledger.place}
         is_whole = all(source in self.holdings and self.holdings[source].has_caught_up for source in self.sources)
         own = Place(self.name, self.stores and self.is_settled(), sorted(self.holdings)) if is_whole else None
-        planned = own if self.stores else others.get(self.role.query_to or "") if self.role else None
+        towards = self.role.query_to if self.role else None
+        planned = own if self.stores else others.get(towards or "")
         if planned and planned.is_planned:
             return planned
         stand_in = (own if self.holdings else None) or next(iter(others.values()), None)

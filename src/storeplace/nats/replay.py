@@ -11,7 +11,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from storeplace.formats.folder import write_folder
 from storeplace.model.errors import RunError
 from storeplace.model.progress import report_progress, watching
 from storeplace.model.wording import counted, listed
@@ -55,10 +54,6 @@ class Replay:
     notes: list[str]
 
     @property
-    def storage(self) -> list[str]:
-        return [site.facts.name for site in self.layout.sites.values() if site.stores]
-
-    @property
     def measured_cost(self) -> float:
         """Storage is not measured, and enters as planned."""
         traffic = math.fsum(one.measured * one.cost for one in self.channels if one.cost < math.inf)
@@ -67,7 +62,7 @@ class Replay:
     def to_dict(self) -> dict[str, Any]:
         return {
             "format": 1,
-            "storage": self.storage,
+            "storage": self.layout.storage,
             "predicted_cost": self.layout.solution.cost.total,
             "measured_cost": self.measured_cost,
             **{key: getattr(self, key) for key in ("lost", "readings", "queries", "bytes_per_unit")},
@@ -88,7 +83,7 @@ def replay(layout: Layout) -> Replay:
 async def _replay(layout: Layout) -> Replay:
     addresses = free_addresses(layout)
     with tempfile.TemporaryDirectory(prefix="storeplace-") as scratch, Servers(folder := Path(scratch)) as servers:
-        write_folder(folder, Export(layout, addresses, Ages()).files(folder, folder))
+        Export(layout, addresses, Ages()).write(folder, folder)
         for node in layout.sites:
             servers.start(node)
         work = asyncio.create_task(_measure(layout, addresses, folder))

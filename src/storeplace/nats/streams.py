@@ -7,6 +7,8 @@ answer and then backs off. With one, it resumes as soon as the consumer's heartb
 from dataclasses import dataclass
 from typing import Any
 
+from storeplace.model.errors import InputError
+from storeplace.model.values import checked_seconds
 from storeplace.nats.names import data_subject, stream_of
 
 Json = dict[str, Any]
@@ -23,6 +25,18 @@ class Ages:
 
     retention: float | None = None  # By copies; None is for ever.
     buffer: float = 86_400.0  # By the sources and forks that keep no copy.
+
+    @classmethod
+    def of(cls, retention: float | None, time_unit: float | None, buffer: float) -> "Ages":
+        """The ages that those flags ask for."""
+        if time_unit is not None:
+            if retention is None:
+                raise InputError("--time-unit is the unit of --retention. Give that too, or leave it out.")
+            retention *= checked_seconds(time_unit, "--time-unit")
+        for name, seconds in (("--retention", retention), ("--buffer", checked_seconds(buffer, "--buffer"))):
+            if seconds is not None and seconds < SHORTEST_AGE:
+                raise InputError(f"{name}: readings would be gone after {seconds:g} s. Keep them at least a second.")
+        return cls(retention, buffer)
 
     @property
     def in_transit(self) -> float:

@@ -51,6 +51,9 @@ class Role:
     push_to: frozenset[str]
     query_to: str | None
 
+    def to_dict(self) -> dict[str, Any]:
+        return {"stores": self.stores, "push_to": sorted(self.push_to), "query_to": self.query_to}
+
 
 class Decision(NamedTuple):
     statements: Sequence[Statement]

@@ -72,7 +72,7 @@ class Simulation:
 
     def to_dict(self) -> dict[str, Any]:
         steps = [step.to_dict() for step in self.steps]
-        roles = {name: role and vars(role) | {"push_to": sorted(role.push_to)} for name, role in self.roles.items()}
+        roles = {name: role and role.to_dict() for name, role in self.roles.items()}
         return {
             "format": 1,
             **{key: steps[-1][key] for key in ("storage", "cost", "optimum", "cycle")},

@@ -19,12 +19,14 @@ _FALSE_ALARM = 1e-9  # The chance, per keep-alive, that losses alone make a neig
 
 @dataclass(frozen=True, kw_only=True)
 class Faults:
+    """`simulate` offers only the loss. The tests of healing use all three."""
+
     loss: float = 0.0
     duplication: float = 0.0
     most_delay: int = 2  # Each message takes from 1 ms to this, so messages can overtake each other.
 
 
-def settings_for(loss: float, sizes: Sizes, threshold: float = 0.0) -> Settings:
+def settings_for(loss: float, sizes: Sizes, threshold: float) -> Settings:
     patience = max(Settings.patience, math.ceil(math.log(_FALSE_ALARM, loss)) if loss else 0)
     return Settings(sizes=sizes, interval=SECOND, patience=patience, threshold=threshold)
 
@@ -53,7 +55,7 @@ class Simulator:
         for name in told:
             self._update(name)
 
-    def settle(self, until: float = math.inf) -> bool:
+    def settle(self, until: float) -> bool:
         """Run until nothing more will change, and return True; or until that time, and return False."""
         while True:
             self.run(int(min(until, self.now + SECOND)))

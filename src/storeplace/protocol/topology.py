@@ -73,10 +73,11 @@ class Topology:
                 self._set_link(node, other, cost, _given(event.reverse_cost, cost))
             case "unlink":
                 self._remove_link(node, other)
-            case "cut" | "mend":
-                (self._cut.update if event.kind == "cut" else self._cut.difference_update)(
-                    {(node, other), (other, node)}
-                )
+            case "cut":
+                self._cut |= {(node, other), (other, node)}
+                return []
+            case "mend":
+                self._cut -= {(node, other), (other, node)}
                 return []
             case "crash":
                 self.crashed.add(node)

@@ -7,12 +7,12 @@ from rich.console import Console, RenderableType
 from rich.table import Column, Table
 from rich.text import Text
 
+from storeplace.model.values import SAME_COST
 from storeplace.model.wording import figure, shortened
 
 NAME_WIDTH = 28
 LIST_WIDTH = 44
 _MOST_NAMES = 6
-SAME_COST = 1e-9  # Relative. Two ways of adding up one cost differ by rounding.
 
 
 def print_report(report: RenderableType) -> None:

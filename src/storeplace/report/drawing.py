@@ -157,6 +157,6 @@ def _draw_captions(ax: Axes, scene: Scene, frame: Frame, keys: list[Line2D], *, 
     placing: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "ncols": len(keys) if is_wide else 3}
     ax.legend(handles=keys, title=caption, frameon=False, fontsize=8, title_fontsize=8, **placing)
     title, size = (placement(solution, 62), 13) if is_wide else (placement(solution, 28), 9)
-    ax.set_title(title, loc="left", fontsize=size, fontweight="bold", pad=20, parse_math=False)
+    ax.set_title(": ".join(title), loc="left", fontsize=size, fontweight="bold", pad=20, parse_math=False)
     subtitle = f"Cost {figure(solution.cost.total)} per unit of time. {verdict(solution)}"
     ax.annotate(subtitle, (0, 1), (0, 6), "axes fraction", "offset points", fontsize=0.7 * size, color=INK)

@@ -6,7 +6,7 @@ from rich.console import Group, RenderableType
 from rich.table import Column, Table
 from rich.text import Text
 
-from storeplace.analysis.explanation import Explanation, Neighbour, NodeExplanation
+from storeplace.analysis.answers import Explanation, Neighbour, NodeExplanation
 from storeplace.model.solution import Cost
 from storeplace.model.wording import counted, figure, shortened
 from storeplace.report.cells import NAME_WIDTH, numbers, some_names, table
@@ -42,10 +42,15 @@ def _about_plan(answer: Explanation) -> list[RenderableType]:
     ]
     if not answer.tried_every_node:
         left_out.append(Text("Only the likeliest nodes were tried; --node prices any.", "dim"))
-    if answer.plan._solution.options.max_storage == len(answer.copies) and answer.candidates:
-        left_out.append(Text("Adding any would exceed --max-storage.", "dim"))
+    if answer.candidates:
+        left_out += _over_budget(answer)
     sentences = map(Text, firmness(answer.below, answer.above, exact=answer.exact))
     return [copies, Group(*left_out), Group(Text("How firm", "bold"), *sentences), _curve(answer)]
+
+
+def _over_budget(answer: Explanation | NodeExplanation) -> list[Text]:
+    is_full = answer.plan._solution.options.max_storage == len(answer.plan.storage)
+    return [Text("A further copy would exceed --max-storage.", "dim")] if is_full else []
 
 
 def _curve(answer: Explanation) -> Table:
@@ -67,7 +72,8 @@ def _about_node(answer: NodeExplanation) -> list[RenderableType]:
         reads = "asks no queries" if answer.served_by is None else f"reads from {shortened(answer.served_by)}"
         role, step = f"{name} keeps no copy, and {reads}.", "Adding one"
     effect = _effect(answer.change) if answer.change else f"is ruled out: {answer.obstacle}"
-    parts: list[RenderableType] = [Group(Text(role, "bold"), Text(f"{step} {effect}."))]
+    over = _over_budget(answer) if answer.change and not answer.stores else []
+    parts: list[RenderableType] = [Group(Text(role, "bold"), Text(f"{step} {effect}."), *over)]
     if answer.neighbours is None:
         return [*parts, Text("The paper's coverage is defined on a tree. Add --routing tree to see it.")]
     return [*parts, *_coverage(name, answer.neighbours, answer.plan._solution.options.result_size)]

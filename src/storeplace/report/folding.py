@@ -6,6 +6,7 @@ import numpy as np
 
 from storeplace.model.arrays import Floats, Indices, Mask, mask_of
 from storeplace.model.solution import Solution
+from storeplace.model.spanning import spanning_tree
 from storeplace.tree.rates import sum_towards
 from storeplace.tree.rooted import root_tree
 
@@ -59,17 +60,14 @@ def _with_branches(parent: Indices, wanted: Mask) -> Mask:
 
 def _backbone(solution: Solution) -> tuple[Indices, Indices]:
     """A spanning tree of busy links, then cheap ones: its nodes from the middle out, and their parents' positions."""
-    links, size = solution.spanning_tree or solution.data.links, len(solution.data)
+    links, size = solution.links, len(solution.data)
     if len(links) >= size:
         from scipy.sparse import coo_array
-        from scipy.sparse.csgraph import minimum_spanning_tree
 
         channels = solution.traffic.channels()
         loads = coo_array((channels.push + channels.query, (channels.sender, channels.receiver)), (size, size)).tocsr()
         load = loads[links.tail, links.head] + loads[links.head, links.tail]
-        order = np.lexsort((np.minimum(links.cost, links.reverse_cost), -load)).astype(np.int32)
-        ranked = coo_array((np.arange(1.0, len(order) + 1), (links.tail[order], links.head[order])), (size, size))
-        links = links[order[minimum_spanning_tree(ranked).data.astype(int) - 1]]
+        links = links[spanning_tree(links, size, -load, np.minimum(links.cost, links.reverse_cost))]
     tree = root_tree(links, size)
     assert tree is not None
     beneath, _ = sum_towards(tree.parent, np.ones(size), np.zeros(size))

@@ -14,9 +14,10 @@ from storeplace.analysis.explanation import breakpoint_of
 from storeplace.analysis.sensitivity import next_corner, plans_by_factor
 from storeplace.analysis.variants import Line, Variants
 from storeplace.analysis.waste import Evaluation
-from storeplace.formats.output import atomic_file
+from storeplace.formats.safe_files import atomic_file
 from storeplace.model.arrays import Floats
 from storeplace.model.solution import Solution
+from storeplace.model.values import SAME_COST
 from storeplace.model.wording import figure, printable, shortened
 from storeplace.report import palette, sentences
 from storeplace.report.cells import percent, saving
@@ -40,7 +41,7 @@ def page(solution: Solution, evaluation: Evaluation | None = None) -> str:
         solution.shares is None and data.source_rate.any() and (data.query_rate * solution.options.result_size).any()
     )
     frames = _frames(scene, variants) if slides else [_frame(scene, solution, 1)]
-    opening, _, names = sentences.placement(solution, 70).partition(": ")
+    opening, names = sentences.placement(solution, 70)
     firmness = []
     if slides and variants.is_exact and solution.optimal:
         ends = (breakpoint_of(solution, next_corner(variants, upward=upward)) for upward in (False, True))
@@ -128,7 +129,7 @@ def _frames(scene: Scene, variants: Variants) -> list[dict[str, Any]]:
     shown = []
     for factor, (own, frame) in frames.items():
         line, best = min(frames.values(), key=lambda pair: pair[0].at(factor))
-        if factor != 1 and line.at(factor) < own.at(factor) * (1 - 1e-9):
+        if factor != 1 and line.at(factor) < own.at(factor) * (1 - SAME_COST):
             frame = best | {"factor": factor, "cost": line.at(factor)}
         shown.append(frame | {"costUnchanged": frames[1][0].at(factor)})
     return shown

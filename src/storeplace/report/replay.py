@@ -27,7 +27,7 @@ def replay_summary(replay: Replay) -> RenderableType:
     rows.add_row(
         "Cost per unit of time", "", *_compared(replay.layout.solution.cost.total, replay.measured_cost), style="bold"
     )
-    storage = some_names(replay.storage)
+    storage = some_names(replay.layout.storage)
     sent = f"{counted(replay.readings, 'reading')} and {counted(replay.queries, 'query', 'queries')}"
     return Group(
         Text(f"Ran {counted(len(replay.layout.sites), 'NATS server')} with copies at {storage}.", "bold"),

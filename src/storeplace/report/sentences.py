@@ -2,8 +2,8 @@
 
 import math
 
+from storeplace.analysis.answers import Breakpoint
 from storeplace.analysis.baselines import Baseline
-from storeplace.analysis.explanation import Breakpoint
 from storeplace.analysis.waste import Evaluation
 from storeplace.model.solution import Solution
 from storeplace.model.wording import counted, figure, shortened
@@ -13,12 +13,12 @@ from storeplace.report.service import busiest_copies
 MOST_COPIES = 6
 
 
-def placement(solution: Solution, width: int = LIST_WIDTH) -> str:
+def placement(solution: Solution, width: int = LIST_WIDTH) -> tuple[str, str]:
+    """The opening of a headline, and the busiest copies' names within `width`."""
     count, data = len(solution.storage), solution.data
-    names = name_list([data.names[service.node] for service in busiest_copies(solution, MOST_COPIES, 0)], count, width)
-    return (
-        f"{'Storing' if solution.method == 'given' else 'Store'} at {count:,} of {counted(len(data), 'node')}: {names}"
-    )
+    names = [data.names[service.node] for service in busiest_copies(solution, MOST_COPIES, 0)]
+    verb = "Storing" if solution.method == "given" else "Store"
+    return f"{verb} at {count:,} of {counted(len(data), 'node')}", name_list(names, count, width)
 
 
 def verdict(solution: Solution) -> str:
@@ -67,7 +67,7 @@ def firmness(below: Breakpoint | None, above: Breakpoint | None, *, exact: bool)
     low, high = (f"{about}{_factor(end.factor)}" if end else None for end in (below, above))
     if not (low or high):
         return [f"{'No plan is cheaper' if exact else 'No cheaper plan was found'} at any scale of the source rates."]
-    reach = f"from {low} to {high}" if low and high else f"from {low} up" if low else f"up to {high}"
+    reach = " ".join(filter(None, [low and f"from {low}", f"up to {high}" if high else "upwards"]))
     sentences = [f"The plan stays best with all source rates {reach}."]
     for side, end in (("Below", below), ("Above", above)):
         if end:

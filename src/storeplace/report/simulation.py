@@ -6,9 +6,10 @@ from rich.console import Group, RenderableType
 from rich.table import Column
 from rich.text import Text
 
+from storeplace.model.values import SAME_COST
 from storeplace.model.wording import counted, figure
 from storeplace.protocol.scenario import Simulation, State
-from storeplace.report.cells import SAME_COST, numbers, percent, some_names, table
+from storeplace.report.cells import numbers, percent, some_names, table
 
 
 def simulation_summary(simulation: Simulation) -> RenderableType:

@@ -40,8 +40,8 @@ def _summary(solution: Solution, verdict: RenderableType) -> RenderableType:
 
 
 def headline(solution: Solution) -> Text:
-    opening, colon, names = placement(solution).partition(": ")
-    return Text.assemble(opening + colon, (names, "bold"))
+    opening, names = placement(solution)
+    return Text.assemble(f"{opening}: ", (names, "bold"))
 
 
 def proof(solution: Solution) -> Text:

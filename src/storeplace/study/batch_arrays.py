@@ -80,24 +80,25 @@ def batch(
         raise InputError(
             f"source_rate and query_rate have the shapes {shapes}. Give a row per workload, as many in each."
         )
-    count, prepared = counts.pop(), prepare(data, Options(**options))
+    count, prepared = counts.pop(), prepare(data, Options.of(options))
     step, plans = prepared.workloads_a_part, empty_plans(count, len(data))
 
     def parts() -> Iterator[tuple[int, list[Floats]]]:
         for start in range(0, count, step):
             yield start, [np.broadcast_to(rates, (count, len(data)))[start : start + step] for rates in given]
 
+    arrays = {name: array for name, array in plans._asdict().items() if name != "errors"}
     slow = prepared.tree is None and count > step
     with run_parts(_plan_part, prepared, parts(), scheduler=scheduler, holds_the_interpreter=slow) as results:
         for done, (start, part) in enumerate(results, 1):
-            for whole, piece in zip(plans[:-1], part[:-1], strict=True):
-                whole[start : start + step] = piece
+            for name, whole in arrays.items():
+                whole[start : start + step] = getattr(part, name)
             plans.errors.update({start + row: message for row, message in part.errors.items()})
             report_progress(min(done * step / count, 1), "planning")
-    total = plans.push + plans.query + plans.storage
-    for array in (total, *plans[:-1]):
+    arrays["total"], arrays["storage_cost"] = plans.push + plans.query + plans.storage, arrays.pop("storage")
+    for array in arrays.values():
         array.flags.writeable = False
-    return Batch(plans.stores, total, *plans[1:-1], dict(sorted(plans.errors.items())), data.names)
+    return Batch(**arrays, _errors=dict(sorted(plans.errors.items())), _names=data.names)
 
 
 def _rows(rates: ArrayLike | None, data: NetworkData, field: str) -> Floats:

@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from storeplace.formats.workloads import RATES
+from storeplace.model.events import RATES
 from storeplace.study.many import Prepared, plan_rows
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
 
-from storeplace.formats.output import atomic_file
+from storeplace.formats.safe_files import atomic_file
 from storeplace.model.errors import InputError, RunError
 
 # Parts are cut and named by rules that belong to this format. A change to those needs a new number and a migration.

@@ -11,7 +11,7 @@ from storeplace.model.arrays import Floats
 from storeplace.model.options import Options
 from storeplace.study.generators import PAPER_RATES, GeneratorName, Range, random_tree
 from storeplace.study.trials import COPIES, PULLS, PUSH, QUERY, no_cover_trials, query_size_trials, strategy_trials
-from storeplace.tree.kernels import compiling
+from storeplace.tree.kernels import compiling_if
 from storeplace.tree.problem import TreeProblem
 from storeplace.tree.workspace import new_workspace
 
@@ -124,7 +124,7 @@ EXPERIMENTS = {
 def topology_means(design: Design, part: tuple[str, range]) -> Floats:
     """For some topologies of one experiment, the means over source sets, by topology, point, strategy and measure."""
     experiment = EXPERIMENTS[part[0]]
-    with compiling(True if design.topologies * design.source_sets > _MOST_INTERPRETED_TRIALS else None):
+    with compiling_if(design.topologies * design.source_sets > _MOST_INTERPRETED_TRIALS):
         return np.array([_one_topology(design, experiment, topology) for topology in part[1]])
 
 

@@ -13,9 +13,10 @@ from storeplace.model.errors import InfeasibleError, StoreplaceError
 from storeplace.model.limits import Limits
 from storeplace.model.options import Options
 from storeplace.model.values import LARGEST_VALUE, check_values
+from storeplace.model.wording import quoted
 from storeplace.planner import idle_option_notes, plan_storage
 from storeplace.tree.connected import cheapest_subtree
-from storeplace.tree.kernels import compiling, kernel
+from storeplace.tree.kernels import compiling_if, kernel
 from storeplace.tree.pricing import serve
 from storeplace.tree.problem import TreeProblem
 from storeplace.tree.rates import LoadedTree, channel_rates
@@ -76,7 +77,7 @@ def plan_rows(prepared: Prepared, source_rates: Floats, query_rates: Floats) -> 
     plans, tree = empty_plans(*source_rates.shape), prepared.tree
     if tree is not None:
         own = tree._replace(query_rate=tree.query_rate.copy(), below=tree.below.copy(), above=tree.above.copy())
-        with compiling(True if source_rates.size > _MOST_INTERPRETED_CELLS else None):
+        with compiling_if(source_rates.size > _MOST_INTERPRETED_CELLS):
             work = new_workspace(len(tree.node))
             _plan_unlimited(own, source_rates, query_rates, work, plans.stores, plans.push, plans.query, plans.optimal)
         plans.storage[plans.optimal] = 0.0
@@ -90,8 +91,9 @@ def plan_rows(prepared: Prepared, source_rates: Floats, query_rates: Floats) -> 
 
 
 def _plan_one(prepared: Prepared, source_rate: Floats, query_rate: Floats, plans: Plans, row: int) -> None:
-    check_values(source_rate, "source_rate", lambda node: f"source_rate of node {node}")
-    check_values(query_rate, "query_rate", lambda node: f"query_rate of node {node}")
+    names = prepared.data.names
+    check_values(source_rate, "source_rate", lambda node: f"source_rate of node {quoted(names[node])}")
+    check_values(query_rate, "query_rate", lambda node: f"query_rate of node {quoted(names[node])}")
     data = replace(prepared.data, source_rate=source_rate.copy(), query_rate=query_rate.copy())
     solution = plan_storage(data, prepared.options)
     storage = solution.storage

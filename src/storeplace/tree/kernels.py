@@ -11,7 +11,7 @@ import marshal
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
 from functools import cache, cached_property, update_wrapper
 from types import FunctionType
@@ -90,16 +90,18 @@ def kernel(function: Callable[Arguments, Result]) -> Kernel[Arguments, Result]:
 
 
 @contextmanager
-def compiling(choice: bool | None) -> Iterator[None]:
-    """Decide for this thread whether kernels are compiled, where array lengths say little about the work.
-
-    None leaves the decision as it stands.
-    """
-    token = _compile_choice.set(_compile_choice.get() if choice is None else choice)
+def compiling(choice: bool) -> Iterator[None]:
+    """Decide for this thread whether kernels are compiled."""
+    token = _compile_choice.set(choice)
     try:
         yield
     finally:
         _compile_choice.reset(token)
+
+
+def compiling_if(is_much_work: bool) -> AbstractContextManager[None]:
+    """For callers that know more about the work than the lengths of the arrays say."""
+    return compiling(True) if is_much_work else nullcontext()
 
 
 def _worth_compiling(arguments: tuple[object, ...], *, ready: bool) -> bool:

@@ -11,7 +11,7 @@ import numpy as np
 from storeplace.model.arrays import Floats, Indices, Mask, mask_of
 from storeplace.tree.connected import one_sided_costs
 from storeplace.tree.envelopes import SET, compact, members_of
-from storeplace.tree.kernels import compiling, kernel
+from storeplace.tree.kernels import compiling_if, kernel
 from storeplace.tree.prefetch import AHEAD, prefetch
 from storeplace.tree.pricing import charge, round_trip
 from storeplace.tree.rates import LoadedTree, R, S, sum_towards
@@ -57,7 +57,7 @@ def place_within_limits(tree: LoadedTree, storage_cost: Floats, pinned: Mask, mo
         best_cost=np.full(layers, np.inf),
         best_set=np.zeros(layers, np.int32),
     )
-    with compiling(True if size * layers > _MOST_INTERPRETED_WORK else None):
+    with compiling_if(size * layers > _MOST_INTERPRETED_WORK):
         advance(facts, tables, most is not None)
         while tables.progress[NEXT_NODE] < size:
             tables = _with_more_room(tables)

@@ -15,7 +15,7 @@ def place_single_source(problem: TreeProblem) -> Placement:
     data = problem.data
     sources = indices_of(data.source_rate > 0)
     if len(sources) != 1:
-        found = f"{counted(len(sources), 'source')} ({listed(data.names[sources[:3]].tolist())}…)"
+        found = f"{counted(len(sources), 'source')} ({listed(data.names[sources].tolist())})"
         raise InputError(
             f"{data.prefix}--method single-source needs exactly one source, but the network has "
             f"{found if len(sources) else 'none'}. Use --method coverage or auto."

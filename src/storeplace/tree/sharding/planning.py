@@ -8,7 +8,7 @@ from storeplace.model.arrays import Floats, Indices, Mask, indices_of, mask_of
 from storeplace.model.errors import InfeasibleError
 from storeplace.model.solution import Cost, Shares, Solution
 from storeplace.model.wording import counted, figure
-from storeplace.tree.kernels import compiling
+from storeplace.tree.kernels import compiling_if
 from storeplace.tree.pricing import empty_service, serve
 from storeplace.tree.problem import TreeProblem
 from storeplace.tree.rates import R
@@ -30,7 +30,7 @@ class _Sharing:
 def share_one_copy(problem: TreeProblem, cluster: Mask, *, fixed: bool) -> Solution:
     """Spread the data over the positions in `cluster`. Unless it is `fixed`, nodes may join and empty ones leave."""
     sharder = _Sharder(problem, cluster, fixed)
-    with compiling(True if len(sharder.sources.rate) * len(cluster) > _MOST_INTERPRETED_WORK else None):
+    with compiling_if(len(sharder.sources.rate) * len(cluster) > _MOST_INTERPRETED_WORK):
         first, how = sharder.greedy(), "the greedy assignment"
         if first is None:
             first, how = sharder.packed(), "a packing of a tight fit"
