@@ -4,7 +4,7 @@ INSTALLED := .venv/.installed
 
 .PHONY: demo test lint format install
 
-demo: $(INSTALLED)
+demo: .venv/.runnable
 	$(BIN)/storeplace plan examples/factory/links.csv --nodes examples/factory/nodes.csv
 
 test: $(INSTALLED)
@@ -22,9 +22,13 @@ format: $(INSTALLED)
 
 install: $(INSTALLED)
 
-$(INSTALLED): pyproject.toml constraints.txt | $(BIN)/pip
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[dev]'
-	@touch $@
+# The demo does without the tools for development.
+.venv/.runnable: WANTED := .
+$(INSTALLED): WANTED := .[dev]
+.venv/.runnable $(INSTALLED): pyproject.toml constraints.txt | $(BIN)/pip
+	@echo "Installing into .venv, which takes a minute or two."
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e '$(WANTED)'
+	@touch .venv/.runnable $@
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("storeplace needs Python 3.11 or later. Name one: make PYTHON=python3.12")'

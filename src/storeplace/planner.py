@@ -186,8 +186,8 @@ def plan_on_one_tree(
 
 def refuse_shared_copy(data: NetworkData, options: Options, command: str) -> None:
     if options.shard or (options.retention is not None and Limits(data, options).sharded):
-        cause = "--shard" if options.shard else "capacities that are all too small for a full copy"
-        raise InputError(f"{command} needs full copies, so it cannot honour {cause}. Use plan for a shared copy.")
+        cause = "so it cannot honour --shard" if options.shard else "but every capacity is too small for one"
+        raise InputError(f"{command} needs full copies, {cause}. Use plan for a shared copy.")
 
 
 def _one_part(data: NetworkData, given: Indices | None) -> tuple[NetworkData, Indices | None]:

@@ -47,3 +47,10 @@ def test_a_report_that_cannot_be_written_is_refused_before_anything_is(run):
     refused = run(f"plan {FILES} -o plan.json --report plan.gif")
     assert (refused.code, Path("plan.json").exists()) == (2, False)
     assert ".html" in refused.err
+
+
+def test_evaluate_keeps_its_advice_within_the_budget(run):
+    Path("nodes.csv").write_text("node,source_rate,query_rate\nsensor,2,0\nhub,0,1\ndesk,0,5\n")
+    assert json.loads(run(f"evaluate {FILES} --storage sensor --json").out)["add"] == ["desk", "hub"]
+    assert json.loads(run(f"evaluate {FILES} --storage sensor --max-storage 1 --json").out)["add"] == ["desk"]
+    assert "Raise it" in run(f"evaluate {FILES} --storage hub --storage desk --max-storage 1").err

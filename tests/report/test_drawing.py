@@ -81,3 +81,13 @@ def test_a_large_network_is_folded_and_loses_nothing(shape, written):
     assert (frame.copies.sum(), scene.source_rate.sum()) == (len(solution.storage), written)
     assert frame.stores.sum() >= min(len(solution.storage), 120)
     assert np.isfinite(scene.points).all()
+
+
+def test_one_wrong_coordinate_does_not_shrink_the_rest():
+    graph = nx.path_graph(20)
+    for node in graph:
+        graph.nodes[node].update(x=500 + node % 5, y=500 + node // 5, query_rate=1)
+    graph.nodes[19].update(x=0, y=0)
+    scene = Scene(storeplace.solve(storeplace.Network.from_networkx(graph))._solution)
+    assert np.ptp(scene.points, axis=0).max() < 8
+    assert scene.remark == "1 far node is drawn nearer."

@@ -58,11 +58,13 @@ def test_the_answer_comes_first_and_names_stay_text(browser, shown):
 
 def test_the_keyboard_works_the_slider_the_drawing_and_the_table(browser, shown):
     shown(star())
+    track = browser.find_element("id", "ratio").rect
     for key, factor in ((Keys.HOME, 0.01), (Keys.END, 100), (Keys.LEFT * 7, 1.5)):
         press(browser, *[Keys.TAB] * (key == Keys.HOME), key)
         plan = storeplace.solve(star(factor))
         assert f"cost {plan.cost.total:g}." in texts(browser, "#outcome")[0]
         assert sorted(texts(browser, "#details .name")) == sorted(plan.storage)
+        assert browser.find_element("id", "ratio").rect == track  # Or it would slip from under a dragging finger.
 
     press(browser, Keys.TAB, Keys.ENTER, Keys.TAB, "n")
     assert texts(browser, "#details h3") == ["constructor"]

@@ -1,21 +1,24 @@
 """`explain`: why the copies are where they are, how firm that is, and what their number buys."""
 
 from collections.abc import Hashable
+from dataclasses import astuple
+from operator import add
 from typing import Unpack, overload
 
 import numpy as np
 
 from storeplace.analysis.answers import Breakpoint, Budget, Candidate, Copy, Explanation, Neighbour, NodeExplanation
+from storeplace.analysis.baselines import simple_baselines
 from storeplace.analysis.margins import Margin, additions, drops, margin_of
 from storeplace.analysis.sensitivity import Corner, costs_by_count, next_corner
-from storeplace.analysis.variants import Line, Variants
-from storeplace.model.arrays import Indices, indices_of
+from storeplace.analysis.variants import Line, Priced, Variants
+from storeplace.model.arrays import Indices, indices_of, mask_of
 from storeplace.model.data import NetworkData
 from storeplace.model.errors import InputError
 from storeplace.model.network import Network
 from storeplace.model.options import Options, SolveKeywords
 from storeplace.model.plan import Plan
-from storeplace.model.solution import Solution
+from storeplace.model.solution import Cost, Solution
 from storeplace.planner import data_with_rates, plan_storage, refuse_shared_copy
 from storeplace.tree.methods import PAPER_METHODS
 from storeplace.tree.pricing import TreeTraffic
@@ -57,24 +60,22 @@ def explain(
 def _explain_plan(variants: Variants) -> Explanation:
     solution, plan = variants.solution, Plan(variants.solution)
     data = solution.data
-    dropped, (added, is_complete), curve = drops(variants), additions(variants), costs_by_count(variants)
     served = _readers_by_copy(solution)
+    load = {node: float(data.query_rate[readers].sum()) for node, readers in served.items()}
+    dropped, (added, is_complete) = drops(variants, sorted(load, key=lambda node: -load[node])), additions(variants)
+    known = [] if variants.is_on_a_tree else _known_plans(variants, [*dropped, *added])
+    curve = costs_by_count(variants, known)
     copies = [
-        Copy(
-            data.names.item(node),
-            _names(data, served[node]),
-            float(data.query_rate[served[node]].sum()),
-            change,
-            obstacle,
-        )
+        Copy(data.names.item(node), _names(data, served[node]), load[node], change, obstacle)
         for node, change, obstacle in dropped
     ]
-    known = [] if variants.is_on_a_tree else _lines(variants, [*dropped, *added], [one for _, one in curve if one])
-    below, above = (breakpoint_of(solution, next_corner(variants, upward=up, known=known)) for up in (False, True))
+    rivals = [*known, *(one for _, one in curve if one)]
+    lines = [Line.of(one) for one in rivals if variants.limits.are_met_by(one.storage)]
+    below, above = (breakpoint_of(solution, next_corner(variants, upward=up, known=lines)) for up in (False, True))
     return Explanation(
         plan=plan,
         exact=variants.is_exact,
-        copies=tuple(sorted(copies, key=lambda copy: -copy.query_rate)),
+        copies=tuple(copies),
         candidates=tuple(
             Candidate(data.names.item(node), change) for node, change, _ in added[:MOST_CANDIDATES] if change
         ),
@@ -95,14 +96,19 @@ def breakpoint_of(solution: Solution, corner: Corner | None) -> Breakpoint | Non
     return Breakpoint(corner.factor, *(_names(solution.data, some) for some in nodes))
 
 
-def _lines(variants: Variants, margins: list[Margin], plans: list[Solution]) -> list[Line]:
-    own = Line.of(variants.solution)
-    lines = [
-        Line(own.push + change.push, own.rest + change.query + change.storage, np.setxor1d(own.storage, np.int32(node)))
-        for node, change, _ in margins
-        if change
-    ]
-    return [line for line in (*lines, *map(Line.of, plans)) if variants.limits.are_met_by(line.storage)]
+def _known_plans(variants: Variants, margins: list[Margin]) -> list[Priced]:
+    """The plans one copy away, and the best single node."""
+    solution, plans = variants.solution, []
+    for node, change, _ in margins:
+        if change:
+            cost = Cost(*map(add, astuple(solution.cost), astuple(change)))
+            plans.append(Priced(np.setxor1d(solution.storage, np.int32(node)), cost))
+    _, single = simple_baselines(solution)
+    if single.node is not None:
+        alone = np.array([single.node], np.int32)
+        if cost_alone := variants.cost_at(mask_of(alone, len(solution.data))):
+            plans.append(Priced(alone, cost_alone))
+    return plans
 
 
 def _explain_node(variants: Variants, name: Hashable) -> NodeExplanation:

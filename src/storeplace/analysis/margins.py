@@ -38,10 +38,10 @@ def margin_of(variants: Variants, node: int) -> Margin:
     return Margin(node, Cost(*(0.0 if math.isclose(new, old, rel_tol=_ROUNDING) else new - old for new, old in parts)))
 
 
-def drops(variants: Variants) -> list[Margin]:
-    """One for each copy, in the order of the solution's storage."""
+def drops(variants: Variants, storage: list[int]) -> list[Margin]:
+    """One for each copy in `storage`. On a large mesh, time runs out for the last."""
     solution, traffic = variants.solution, variants.solution.traffic
-    storage, data = solution.storage.tolist(), solution.data
+    data = solution.data
     if not isinstance(traffic, TreeTraffic):
         priced = _in_time(variants, storage)
         return priced + [Margin(node, None, "--time-limit left no time to price it") for node in storage[len(priced) :]]

@@ -4,19 +4,19 @@ Each plan's cost is a line in the factor on all source rates, so the least cost 
 corner is found after Eisner and Severance: solve where two known lines cross, until nothing lies below that point.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from storeplace.analysis.variants import Line, Variants
+from storeplace.analysis.variants import Line, Priced, Variants
 from storeplace.model.progress import report_progress
 from storeplace.model.solution import Solution
 
 _ROUNDING = 1e-12
 _FAR_ON_A_TREE, _FAR_ON_A_MESH = 1e80, 100.0  # Factors at which only one part of the cost matters, or enough so.
 _STEPS_ON_A_MESH = 2
-_MOST_BUDGET_WORK = 10_000_000  # Nodes times copies.
 
 
 class Corner(NamedTuple):
@@ -35,9 +35,10 @@ def next_corner(variants: Variants, *, upward: bool, known: Sequence[Line] = ())
         if not gains or line.push == own.push or np.array_equal(line.storage, own.storage):
             return None
         crossing = (line.rest - own.rest) / (own.push - line.push)
-        # After rounding or a search, the other plan can seem the cheaper one already.
+        # After a search, the other plan can seem the cheaper one already.
         is_beyond = crossing > 1 if upward else 0 < crossing < 1
-        return Corner(crossing if is_beyond else 1.0, line)
+        is_tied = math.isclose(line.at(1), own.at(1), rel_tol=_ROUNDING)
+        return Corner(crossing if is_beyond and not is_tied else 1.0, line)
 
     def best_at(factor: float) -> Line:
         found = variants.scaled(factor)
@@ -58,10 +59,11 @@ def next_corner(variants: Variants, *, upward: bool, known: Sequence[Line] = ())
     return corner
 
 
-def costs_by_count(variants: Variants) -> list[tuple[int, Solution | None]]:
+def costs_by_count(variants: Variants, known: Sequence[Priced]) -> list[tuple[int, Priced | None]]:
     """The best plan with at most so many copies, or None if none works, for a spread of numbers.
 
-    They end at the plan's own number, or a little beyond if the budget holds it back.
+    They end at the plan's own number, or a little beyond if the budget holds it back. A short search can fall
+    behind a plan that is `known`.
     """
     solution, limits = variants.solution, variants.limits
     count, fewest = len(solution.storage), max(int(limits.pinned.sum()), 1)
@@ -69,13 +71,16 @@ def costs_by_count(variants: Variants) -> list[tuple[int, Solution | None]]:
     numbers = {*(range(fewest, count) if variants.is_on_a_tree and count - fewest < 12 else spread), count}
     if limits.most is not None:
         numbers |= {limits.most + 1, 2 * limits.most + 1}
-    curve: list[tuple[int, Solution | None]] = []
-    for index, number in enumerate(ordered := sorted(numbers)):
-        report_progress(index / len(ordered), f"planning with at most {number:,} copies")
-        if number in (1, count) or number * len(solution.data) <= _MOST_BUDGET_WORK:
-            # A short search can fall behind the plan for a smaller number.
-            found = [solution if number == count else variants.with_at_most(number), *(one for _, one in curve[-1:])]
-            curve.append((number, min(filter(None, found), key=lambda one: one.cost.total, default=None)))
+    affordable = sorted(number for number in numbers if number == count or variants.can_afford(number))
+    plans, curve = [Priced(solution.storage, solution.cost), *known], []
+    for index, number in enumerate(affordable):
+        report_progress(index / len(affordable), f"planning with a budget of {number:,}")
+        if number != count and (found := variants.with_at_most(number)):
+            plans.append(Priced(found.storage, found.cost))
+        within = (plan for plan in plans if len(plan.storage) <= number)
+        curve.append(
+            (number, plans[0] if number == count else min(within, key=lambda one: one.cost.total, default=None))
+        )
     return curve
 
 

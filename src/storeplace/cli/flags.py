@@ -12,6 +12,7 @@ from storeplace.model.options import Method, Options, Routing
 Json = Annotated[bool, Option("--json", help="Print JSON in place of the summary.")]
 Seed = Annotated[int, Option(metavar="N", help="The same seed gives the same result.")]
 Threshold = Annotated[float, Option(metavar="X", help="Ignore changes of a rate up to this fraction of it.")]
+MaxStorage = Annotated[int | None, Option(metavar="K", help="Look for plans that store at no more than K nodes.")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster, not on the local cores.")]
 
 
@@ -83,7 +84,7 @@ class CostFlags:
 class SearchFlags:
     """The keywords that only `storeplace.solve` takes."""
 
-    max_storage: Annotated[int | None, Option(metavar="K", help="Store at no more than K nodes.")] = None
+    max_storage: MaxStorage = None
     method: Annotated[
         Method, Option(help="How to search. auto is exact on trees; the others are those of Chiu, Yen and Chin.")
     ] = Options.method

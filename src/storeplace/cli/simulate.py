@@ -32,7 +32,7 @@ def simulate(
     threshold: Threshold = 0.0,
     json: Json = False,
 ) -> None:
-    """Let the nodes find the plan themselves, and keep it through changes."""
+    """Simulate nodes that find and keep the plan themselves."""
     from storeplace.formats.events import read_events
     from storeplace.protocol.scenario import run_scenario
     from storeplace.report.simulation import simulation_summary

@@ -15,6 +15,8 @@ from storeplace.formats.safe_files import check_target
 from storeplace.model.errors import InputError
 from storeplace.model.wording import quoted
 
+_REPORTS = (".html", ".png", ".svg", ".pdf")
+
 
 class Document(Protocol):
     def to_dict(self) -> dict[str, Any]: ...
@@ -26,9 +28,11 @@ Result = TypeVar("Result", bound=Document)
 def check_output(outputs: OutputFlags, inputs: InputFlags) -> None:
     """Refuse an output that cannot be written, before any time goes into solving."""
     if outputs.output is not None:
+        if outputs.output.suffix.lower() in _REPORTS:
+            raise InputError(f"{outputs.output}: -o writes .json or .csv. For a page or a picture, use --report.")
         check_plan_target(outputs.output, inputs.files)
     if outputs.report is not None:
-        check_target(outputs.report, (".html", ".png", ".svg", ".pdf"), inputs.files)
+        check_target(outputs.report, _REPORTS, inputs.files)
 
 
 def read_network(inputs: InputFlags) -> storeplace.Network:
@@ -78,7 +82,7 @@ def _write_report(plan: storeplace.Plan, target: Path, evaluation: Evaluation | 
     else:
         from storeplace.report.drawing import write_picture
 
-        write_picture(plan._solution, target)
+        write_picture(plan._solution, target, evaluation)
 
 
 def show(result: Result, layout: Callable[[Result], Any], notes: Iterable[str], *, json: bool) -> None:

@@ -13,7 +13,9 @@ from storeplace.model.errors import InputError
 def check_target(target: Path, extensions: Collection[str], inputs: Iterable[Path] = ()) -> None:
     """Refuse a `target` that lacks one of `extensions`, cannot be written, or is one of `inputs`."""
     if target.suffix.lower() not in extensions:
-        raise InputError(f"{target}: cannot tell which format to write. End the name in {' or '.join(extensions)}.")
+        *others, last = extensions
+        choices = f"{', '.join(others)} or {last}" if others else last
+        raise InputError(f"{target}: cannot tell which format to write. End the name in {choices}.")
     try:
         fault = _fault(target, inputs)
     except OSError as error:

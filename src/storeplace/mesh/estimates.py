@@ -28,20 +28,25 @@ def traffic_cost(limits: Limits, stores: Mask) -> float:
     """
     if np.count_nonzero(limits.data.source_rate) * len(limits.data.links) > _MOST_ARC_VISITS:
         return np.nan
-    mesh = with_only(mesh_of(limits), stores)
-    with compiling_if((len(mesh.source) + 1) * len(mesh.head) > _MOST_INTERPRETED_VISITS // 10):
-        layout = routed(mesh, stores, mesh.cost)
-        if (layout.fanout[:, stores] == OUTSIDE).any():
-            return np.inf
-        if layout.into.size <= _MOST_ENTRIES_TO_REROUTE:
-            sources = np.arange(len(mesh.source), dtype=np.int32)
-            reroute(mesh, layout, new_frontier(len(stores)), sources, np.zeros(0), _NEVER)
-        cost = price_routes(limits, mesh, layout).cost
+    mesh = mesh_of(limits)
+    cost = _rerouted(limits, mesh, stores, mesh.cost)
     return cost.push + cost.query
 
 
-def pricer_near(limits: Limits, solution: Solution) -> Callable[[Mask], Cost | None]:
-    """Prices placements that differ little from `solution`'s, keeping its routes where they serve."""
+def _rerouted(limits: Limits, whole: Mesh, stores: Mask, weight: Floats) -> Cost:
+    mesh = with_only(whole, stores)
+    with compiling_if((len(mesh.source) + 1) * len(mesh.head) > _MOST_INTERPRETED_VISITS // 10):
+        layout = routed(mesh, stores, weight)
+        if (layout.fanout[:, stores] == OUTSIDE).any():
+            return Cost(np.inf, 0.0, 0.0)
+        if layout.into.size <= _MOST_ENTRIES_TO_REROUTE:
+            sources = np.arange(len(mesh.source), dtype=np.int32)
+            reroute(mesh, layout, new_frontier(len(stores)), sources, np.zeros(0), _NEVER)
+        return price_routes(limits, mesh, layout).cost
+
+
+def pricer_near(limits: Limits, solution: Solution) -> Callable[[Mask], Cost]:
+    """Prices placements that differ little from `solution`'s, starting from its routes and, if small, afresh too."""
     whole, routes = mesh_of(limits), solution.routes
     assert routes is not None
     size = len(limits.data)
@@ -51,13 +56,8 @@ def pricer_near(limits: Limits, solution: Solution) -> Callable[[Mask], Cost | N
     weight = np.tile(whole.cost, (max(len(whole.source), 1), 1))
     weight[np.searchsorted(whole.source, routes.source), used] = 0.0
 
-    def price(stores: Mask) -> Cost | None:
-        mesh = with_only(whole, stores)
-        with compiling_if(weight.size > _MOST_INTERPRETED_VISITS // 10):
-            layout = routed(mesh, stores, weight)
-            return None if (layout.fanout[:, stores] == OUTSIDE).any() else price_routes(limits, mesh, layout).cost
-
-    return price
+    starts = (weight, whole.cost) if len(whole.source) * size <= _MOST_ENTRIES_TO_REROUTE else (weight,)
+    return lambda stores: min((_rerouted(limits, whole, stores, one) for one in starts), key=lambda cost: cost.total)
 
 
 def single_copy_estimates(limits: Limits, candidates: Mask) -> tuple[Floats, bool]:

@@ -81,6 +81,8 @@ class NetworkData:
         except KeyError as error:
             name = error.args[0]
             way_out = suggestion(name, number) or f" Use a name from the network, such as {quoted(self.names[0])}."
+            if "," in name and all(part.strip() in number for part in name.split(",")):
+                way_out = " Give each node by itself."
             raise InputError(f"{where}: the network has no node {quoted(name)}.{way_out}") from None
 
     def part(self, keep: Mask) -> "NetworkData":

@@ -16,12 +16,18 @@ def draw(plan: Plan, ax: "Axes | None" = None) -> "Axes":
     width. Nodes are at their coordinates if they have any. Beyond 1,000 nodes, branches are folded.
     """
     if not isinstance(plan, Plan):
-        raise InputError(f"draw needs a Plan, not a {type(plan).__name__}. Make one with storeplace.solve.")
+        raise InputError(f"draw needs a Plan, and got {type(plan).__name__}. Make one with storeplace.solve.")
+    from matplotlib.axes import Axes
+
     from storeplace.report.drawing import SIZE, draw_on, whole_sheet
 
     if ax is None:
         from matplotlib import pyplot
 
         ax = whole_sheet(pyplot.figure(figsize=SIZE))
+    if not isinstance(ax, Axes):
+        raise InputError(
+            f"ax must be Matplotlib axes, and got {type(ax).__name__}. To save: draw(plan).figure.savefig."
+        )
     draw_on(plan._solution, ax)
     return ax

@@ -13,6 +13,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
 from matplotlib.textpath import text_to_path
 
+from storeplace.analysis.waste import Evaluation
 from storeplace.model.arrays import Floats, Mask, Names
 from storeplace.model.solution import Solution
 from storeplace.model.wording import figure, shortened
@@ -23,20 +24,20 @@ from storeplace.report.scene import Frame, Scene
 from storeplace.report.sentences import placement, verdict
 
 SIZE = (11.0, 7.5)
-_MOST_LABELS, _WIDEST = 100, 4.5
+_MOST_LABELS, _WIDEST, _WIDE = 100, 4.5, 640
 
 
-def write_picture(solution: Solution, target: Path) -> None:
+def write_picture(solution: Solution, target: Path, evaluation: Evaluation | None) -> None:
     sheet = Figure(SIZE)
-    draw_on(solution, whole_sheet(sheet))
+    draw_on(solution, whole_sheet(sheet), evaluation)
     save_figure(sheet, target)
 
 
 def whole_sheet(sheet: Figure) -> Axes:
-    return sheet.add_axes((0.02, 0.075, 0.96, 0.835))
+    return sheet.add_axes((0.02, 0.0, 0.96, 0.91))
 
 
-def draw_on(solution: Solution, ax: Axes) -> None:
+def draw_on(solution: Solution, ax: Axes, evaluation: Evaluation | None = None) -> None:
     scene = Scene(solution)
     frame = scene.frame(solution)
     paper = np.array(ax.bbox.size) * 72 / ax.figure.dpi
@@ -48,16 +49,17 @@ def draw_on(solution: Solution, ax: Axes) -> None:
     keys = _draw_nodes(ax, scene, frame, colours, zoom)
     with ignoring_missing_glyphs():
         _draw_labels(ax, scene, frame, on_paper, paper)
-    _draw_captions(ax, scene, frame, keys, is_wide=paper[0] > 640)
+    _draw_captions(ax, scene, frame, keys, verdict(solution, evaluation), is_wide=paper[0] > _WIDE)
 
 
 def _set_view(ax: Axes, scene: Scene, paper: Floats) -> Floats:
     """Fit the nodes, with room for names, and return where they are in points."""
     low, high = scene.points.min(axis=0), scene.points.max(axis=0)
-    room = np.maximum(paper - (190 if scene.is_in_columns else 130, 40), paper / 2)
+    legend = 40 if paper[0] > _WIDE else 48
+    room = np.maximum(paper - (190 if scene.is_in_columns else 130, 36 + legend), paper / 2)
     scale = room / np.maximum(high - low, (high - low).max() / 4 or 1)
     scale = scale if scene.is_in_columns else np.full(2, scale.min())
-    corner = (low + high - paper / scale) / 2
+    corner = (low + high - (paper + np.array([0, legend])) / scale) / 2
     xlim, ylim = zip(corner, corner + paper / scale, strict=True)
     ax.set(xlim=xlim, ylim=ylim)
     ax.set_axis_off()
@@ -97,22 +99,23 @@ def _draw_nodes(ax: Axes, scene: Scene, frame: Frame, colours: Names, zoom: floa
     has_copy, is_source, is_reader = frame.copies > 0, scene.source_rate > 0, scene.query_rate > 0
     copy_size = 13 * max(zoom, 0.85 if frame.stores.sum() < 20 else 0.55)
     rare = 0.5 if 2 * is_source.sum() < len(is_source) else 1  # A few sources in a crowd must stand out.
+    source = "source (may read too)" if (is_source & is_reader).any() else "source"
     kinds: list[tuple[str, Mask, str, float, Any, Any]] = [
         ("relay", ~(has_copy | is_source | is_reader), "o", 3.5 * zoom, RELAY, RELAY),
         ("reader", is_reader & ~is_source & ~has_copy, "o", 7 * zoom, "white", colours),
-        ("source", is_source & ~frame.stores, "^", 9 * zoom**rare, INK, "white"),
+        (source, is_source & ~frame.stores, "^", 9 * zoom**rare, INK, "white"),
         ("branch with copies", has_copy & ~frame.stores, "D", 8 * zoom, colours, "white"),
-        ("copy", frame.stores, "s", copy_size, colours, INK),
+        ("copy" if scene.solution.shares is None else "share of the copy", frame.stores, "s", copy_size, colours, INK),
         ("", is_source & frame.stores, "^", 0.5 * copy_size, "white", "white"),
     ]
     keys = []
     for label, chosen, marker, size, *paints in kinds:
         face, edge = (paint if isinstance(paint, str) else paint[chosen] for paint in paints)
-        outline = {"reader": 1.4 * zoom, "copy": 1.0}.get(label, 0.6 * zoom)
+        outline = {"o": 1.4 * zoom, "s": 1.0}.get(marker, 0.6 * zoom)
         if chosen.any():
             x, y = scene.points[chosen].T
             ax.scatter(x, y, s=size**2, marker=marker, c=face, ec=edge, lw=outline, zorder=4)
-        if label and (chosen.any() or (label == "source" and is_source.any())):
+        if label and (chosen.any() or (label == source and is_source.any())):
             face, edge = (paint if isinstance(paint, str) else AREA_COLOURS[0] for paint in paints)
             key_size = 3.5 if label == "relay" else 8
             keys.append(Line2D([], [], ls="", marker=marker, ms=key_size, mfc=face, mec=edge, label=label))
@@ -143,7 +146,7 @@ def _draw_labels(ax: Axes, scene: Scene, frame: Frame, on_paper: Floats, paper: 
                 break
 
 
-def _draw_captions(ax: Axes, scene: Scene, frame: Frame, keys: list[Line2D], *, is_wide: bool) -> None:
+def _draw_captions(ax: Axes, scene: Scene, frame: Frame, keys: list[Line2D], said: str, *, is_wide: bool) -> None:
     solution, area = scene.solution, AREA_COLOURS[0]
     keys += [
         Line2D([], [], color=tuple(_tinted([area])[0]), lw=9, solid_capstyle="butt", label="served by one copy"),
@@ -154,9 +157,12 @@ def _draw_captions(ax: Axes, scene: Scene, frame: Frame, keys: list[Line2D], *, 
     caption = f"An arrow is one direction of a link. The widest carries {widest}."
     if scene.is_folded:
         caption += f" {len(scene.node):,} nodes stand for all {len(solution.data):,}."
-    placing: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "ncols": len(keys) if is_wide else 3}
-    ax.legend(handles=keys, title=caption, frameon=False, fontsize=8, title_fontsize=8, **placing)
+    placing: dict[str, Any] = {"loc": "lower center", "borderaxespad": 0, "ncols": len(keys) if is_wide else 3}
+    small = 8 if is_wide else 6.5
+    ax.legend(
+        handles=keys, title=f"{caption} {scene.remark}", frameon=False, fontsize=small, title_fontsize=small, **placing
+    )
     title, size = (placement(solution, 62), 13) if is_wide else (placement(solution, 28), 9)
     ax.set_title(": ".join(title), loc="left", fontsize=size, fontweight="bold", pad=20, parse_math=False)
-    subtitle = f"Cost {figure(solution.cost.total)} per unit of time. {verdict(solution)}"
+    subtitle = f"Cost {figure(solution.cost.total)} per unit of time. {said}"
     ax.annotate(subtitle, (0, 1), (0, 6), "axes fraction", "offset points", fontsize=0.7 * size, color=INK)

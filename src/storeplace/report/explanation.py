@@ -60,7 +60,7 @@ def _curve(answer: Explanation) -> Table:
         cost, is_own = budget.cost, budget.copies == len(answer.copies)
         bar = "#" * round(_BAR_WIDTH * cost.total / highest) if cost else ""
         shown = figure(cost.total) if cost else "impossible"
-        rows.add_row(f"{budget.copies:,}", shown, bar, "this plan" * is_own, style="bold" * is_own)
+        rows.add_row(f"{budget.copies:,}", shown, bar, "this plan" if is_own else "", style="bold" if is_own else "")
     return rows
 
 

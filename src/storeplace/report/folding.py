@@ -6,7 +6,7 @@ import numpy as np
 
 from storeplace.model.arrays import Floats, Indices, Mask, mask_of
 from storeplace.model.solution import Solution
-from storeplace.model.spanning import spanning_tree
+from storeplace.model.spanning import busiest_tree
 from storeplace.tree.rates import sum_towards
 from storeplace.tree.rooted import root_tree
 
@@ -59,15 +59,8 @@ def _with_branches(parent: Indices, wanted: Mask) -> Mask:
 
 
 def _backbone(solution: Solution) -> tuple[Indices, Indices]:
-    """A spanning tree of busy links, then cheap ones: its nodes from the middle out, and their parents' positions."""
-    links, size = solution.links, len(solution.data)
-    if len(links) >= size:
-        from scipy.sparse import coo_array
-
-        channels = solution.traffic.channels()
-        loads = coo_array((channels.push + channels.query, (channels.sender, channels.receiver)), (size, size)).tocsr()
-        load = loads[links.tail, links.head] + loads[links.head, links.tail]
-        links = links[spanning_tree(links, size, -load, np.minimum(links.cost, links.reverse_cost))]
+    """The nodes of the busiest tree from its middle out, and their parents' positions."""
+    links, size = busiest_tree(solution), len(solution.data)
     tree = root_tree(links, size)
     assert tree is not None
     beneath, _ = sum_towards(tree.parent, np.ones(size), np.zeros(size))

@@ -6,6 +6,7 @@ from storeplace.model.arrays import Floats, Indices
 
 _MOST_ROWS, _MOST_COLUMNS = 32, 6
 _ROUNDS = 120
+_OUTLYING = 10
 
 
 def on_the_map(position: Floats, parent: Indices, *, geographic: bool) -> Floats | None:
@@ -32,6 +33,16 @@ def on_the_map(position: Floats, parent: Indices, *, geographic: bool) -> Floats
         turn = seen[spot] = seen.get(spot, -1) + 1
         points[v] += step * np.sqrt(turn) * np.array([np.cos(2.4 * turn), np.sin(2.4 * turn)])
     return points
+
+
+def drawn_in(points: Floats) -> int:
+    """Move far outliers nearer, in place, and count them. One wrong coordinate would shrink all else to a dot."""
+    middle = np.median(points, axis=0)
+    distance = np.linalg.norm(points - middle, axis=1)
+    usual = np.quantile(distance, 0.85, method="lower")
+    far = (distance > _OUTLYING * usual) & (len(points) >= 10) & (usual > 0)
+    points[far] = middle + (points[far] - middle) * (1.4 * distance[~far].max() / distance[far])[:, None]
+    return int(far.sum())
 
 
 def in_columns(parent: Indices) -> Floats | None:

@@ -7,8 +7,9 @@ import numpy as np
 
 from storeplace.model.arrays import Floats, Indices, Mask, mask_of
 from storeplace.model.solution import Solution
+from storeplace.model.wording import counted
 from storeplace.report.folding import fold
-from storeplace.report.layouts import in_columns, label_sides, on_the_map, unfolded
+from storeplace.report.layouts import drawn_in, in_columns, label_sides, on_the_map, unfolded
 from storeplace.report.palette import AREA_COLOURS
 from storeplace.report.service import answered_rates
 
@@ -44,6 +45,8 @@ class Scene:
         if data.position is not None:
             points = on_the_map(data.position[self.node], parent, geographic=data.geographic)
         is_a_map = points is not None
+        outliers = 0 if points is None else drawn_in(points)
+        self.remark = f"{counted(outliers, 'far node is', 'far nodes are')} drawn nearer." if outliers else ""
         points = in_columns(parent) if points is None else points
         self.is_in_columns = points is not None and not is_a_map
         self.points = unfolded(parent) if points is None else points

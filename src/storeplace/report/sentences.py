@@ -21,7 +21,11 @@ def placement(solution: Solution, width: int = LIST_WIDTH) -> tuple[str, str]:
     return f"{verb} at {count:,} of {counted(len(data), 'node')}", name_list(names, count, width)
 
 
-def verdict(solution: Solution) -> str:
+def verdict(solution: Solution, evaluation: Evaluation | None = None) -> str:
+    if evaluation:
+        return waste(evaluation)[0]
+    if solution.method == "given":
+        return "The placement was given."
     return "Proven optimal." if solution.optimal else f"Not proven optimal. {gap(solution)}".strip()
 
 
@@ -67,8 +71,10 @@ def firmness(below: Breakpoint | None, above: Breakpoint | None, *, exact: bool)
     low, high = (f"{about}{_factor(end.factor)}" if end else None for end in (below, above))
     if not (low or high):
         return [f"{'No plan is cheaper' if exact else 'No cheaper plan was found'} at any scale of the source rates."]
-    reach = " ".join(filter(None, [low and f"from {low}", f"up to {high}" if high else "upwards"]))
+    reach = f"from {low or 0} to {high}" if high else f"from {low} upwards"
     sentences = [f"The plan stays best with all source rates {reach}."]
+    if exact and any(end and end.factor == 1 for end in (below, above)):
+        sentences.append("At 1×, another plan costs the same.")
     for side, end in (("Below", below), ("Above", above)):
         if end:
             steps = [f"{verb} {some_names(nodes)}" for verb, nodes in (("add", end.add), ("drop", end.drop)) if nodes]

@@ -7,6 +7,7 @@ const MOST_LISTED = 12;
 let frame, order, picked = -1;
 
 const counted = (count, one, many = `${one}s`) => `${figure(count)} ${count === 1 ? one : many}`;
+const copyCount = () => frame.copies.reduce((sum, count) => sum + count);
 const produced = (node) => scene.sourceRate[node] * frame.factor;
 const nameButton = (node) => element("button", { type: "button", className: "name", onclick: () => jumpTo(node) }, scene.names[node]);
 
@@ -17,7 +18,8 @@ function role(node) {
 
 function servedBy(node) {
   const copy = frame.server[node];
-  return !scene.queryRate[node] ? "" : frame.stores[copy] ? scene.names[copy] : `a copy in the branch of ${scene.names[copy]}`;
+  if (!scene.queryRate[node]) return "";
+  return frame.stores[copy] ? scene.names[copy] : `a copy in the branch of ${scene.names[copy]}`;
 }
 
 const picture = new Picture(byId("picture"), scene, pick);
@@ -34,8 +36,8 @@ const table = new SortableTable(byId("nodes"), [
 function listing(title, rows) {
   if (!rows.length) return [];
   const items = rows.sort((one, other) => other[1] - one[1]).slice(0, MOST_LISTED).map(([node, amount]) =>
-    element("li", {}, nameButton(node), element("span", {}, figure(amount))));
-  const rest = rows.length > MOST_LISTED ? [element("p", { className: "aside" }, `and ${figure(rows.length - MOST_LISTED)} more`)] : [];
+    element("li", {}, element("span", {}, nameButton(node), scene.hidden[node] ? " and its branch" : ""), element("span", {}, figure(amount))));
+  const rest = rows.length > MOST_LISTED ? [element("p", { className: "aside" }, `and ${figure(rows.length - MOST_LISTED)} more in the table`)] : [];
   return [element("div", { className: "aside" }, title), element("ul", {}, ...items), ...rest];
 }
 
@@ -43,7 +45,8 @@ function details(node) {
   if (node < 0) {
     const copies = nodes.filter((one) => frame.copies[one]).map((one) => [one, frame.answered[one]]);
     const hint = element("p", { className: "aside" }, "Select a node to see its traffic.");
-    return [element("h3", {}, "Copies"), ...listing("Queries that each answers", copies), hint];
+    const title = scene.isShared ? "Nodes that share the copy" : counted(copyCount(), "copy", "copies");
+    return [element("h3", {}, title), ...listing("Queries that each answers", copies), hint];
   }
   const facts = [
     `${role(node).replace(/./, (letter) => letter.toUpperCase())}.`,
@@ -75,7 +78,7 @@ function jumpTo(node) {
 }
 
 function outcome() {
-  const copies = counted(frame.copies.reduce((sum, count) => sum + count), "copy", "copies");
+  const copies = counted(copyCount(), "copy", "copies");
   const ratio = `${figure(Number(((scene.written * frame.factor) / scene.read).toPrecision(3)))} written per unit read`;
   if (frame.factor === 1) return `As given, ${ratio}: ${copies}, cost ${figure(frame.cost)}.`;
   const loss = frame.costUnchanged / frame.cost - 1;
@@ -85,7 +88,10 @@ function outcome() {
 
 function showTable() {
   const wanted = byId("filter").value.trim().toLowerCase();
-  table.show(order.filter((node) => scene.names[node].toLowerCase().includes(wanted)));
+  const found = order.filter((node) => scene.names[node].toLowerCase().includes(wanted));
+  const hint = scene.hidden.some(Boolean) ? "No drawn node has that name. It may be folded into a branch." : "No node has that name.";
+  byId("unfound").textContent = found.length ? "" : hint;
+  table.show(found);
 }
 
 function showFrame(index) {

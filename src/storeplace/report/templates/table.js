@@ -5,7 +5,7 @@ function element(tag, properties = {}, ...children) {
 }
 
 function figure(value) {
-  if (value && (value < 1e-4 || value >= 1e15)) return value.toExponential(3);
+  if (value && (value < 1e-6 || value >= 1e15)) return Number(value.toPrecision(4)).toExponential();
   return value.toLocaleString("en", value >= 1e5 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: 6 });
 }
 
