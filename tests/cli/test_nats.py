@@ -145,6 +145,7 @@ def test_a_replay_that_is_cut_short_leaves_nothing(tmp_path, mishap):
     with psutil.Popen(command, env=os.environ | {"TMPDIR": str(scratch)}, stderr=subprocess.PIPE, text=True) as replay:
         deadline = time.monotonic() + 60
         while len(servers := replay.children()) < 20:
+            assert replay.poll() is None, replay.stderr.read()
             assert time.monotonic() < deadline
             time.sleep(0.01)
         if isinstance(mishap, str):

@@ -149,11 +149,11 @@ class Rig:
 
 @asynccontextmanager
 async def running(folder, layout, *, secured=False):
-    addresses = free_addresses(layout)
-    if secured:
-        addresses = {node: address._replace(monitor=None) for node, address in addresses.items()}
-    Export(layout, addresses, Ages(retention=3600)).write(folder, folder)
     async with AsyncExitStack() as cleanup:
+        addresses = cleanup.enter_context(free_addresses(layout))
+        if secured:
+            addresses = {node: address._replace(monitor=None) for node, address in addresses.items()}
+        Export(layout, addresses, Ages(retention=3600)).write(folder, folder)
         rig = Rig(folder, cleanup.enter_context(Servers(folder)), cleanup)
         rig.addresses = addresses
         cleanup.callback(lambda: [rig.kill_agent(node) for node in list(rig.agents)])

@@ -3,8 +3,10 @@
 import ipaddress
 import re
 import socket
+import sys
 from collections import Counter
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from typing import NamedTuple
 
 from storeplace.model.errors import InputError
@@ -58,14 +60,22 @@ def planned_addresses(layout: Layout, first_port: int) -> dict[str, Address]:
     return addresses
 
 
-def free_addresses(layout: Layout) -> dict[str, Address]:
-    """Loopback ports that nothing uses just now."""
+@contextmanager
+def free_addresses(layout: Layout) -> Iterator[dict[str, Address]]:
+    """Loopback ports that nothing uses. On Linux, nothing that asks for a free port gets them during the block."""
     with ExitStack() as held:
 
         def port() -> int:
-            return int(held.enter_context(socket.create_server((LOOPBACK, 0))).getsockname()[1])
+            # Bound but not listening, it lets a server listen there too.
+            reservation = held.enter_context(socket.socket())
+            reservation.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+            reservation.bind((LOOPBACK, 0))
+            return int(reservation.getsockname()[1])
 
-        return {token: Address(LOOPBACK, port(), port(), port()) for token in layout.sites}
+        addresses = {token: Address(LOOPBACK, port(), port(), port()) for token in layout.sites}
+        if sys.platform != "linux":
+            held.close()
+        yield addresses
 
 
 def _checked_host(site: Site) -> str:

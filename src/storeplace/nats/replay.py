@@ -81,8 +81,11 @@ def replay(layout: Layout) -> Replay:
 
 
 async def _replay(layout: Layout) -> Replay:
-    addresses = free_addresses(layout)
-    with tempfile.TemporaryDirectory(prefix="storeplace-") as scratch, Servers(folder := Path(scratch)) as servers:
+    with (
+        free_addresses(layout) as addresses,
+        tempfile.TemporaryDirectory(prefix="storeplace-") as scratch,
+        Servers(folder := Path(scratch)) as servers,
+    ):
         Export(layout, addresses, Ages()).write(folder, folder)
         for node in layout.sites:
             servers.start(node)
